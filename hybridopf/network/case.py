@@ -1,0 +1,146 @@
+"""A case as MATPOWER holds it: the tables, in the file's units and order."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats
+from hybridopf.errors import InputError
+from hybridopf.network import columns as col
+
+# Columns that a table must have, and columns that are kept. Those beyond are results or extras.
+_WIDTHS = {"bus": (13, 13), "gen": (10, 21), "branch": (11, 13), "gencost": (5, None), "dcline": (17, 17)}
+_MAY_BE_INFINITE = {
+    "bus": [],
+    "gen": [col.QMAX, col.QMIN, col.PMAX, col.PMIN],
+    "branch": [col.RATE_A, col.ANGMIN, col.ANGMAX],
+    "dcline": list(range(9, 15)),
+}
+_UNUSED = {
+    "bus": [col.BUS_AREA, col.BASE_KV, col.ZONE],
+    "gen": [col.MBASE, *range(col.PC1, 21)],
+    "branch": [col.RATE_B, col.RATE_C],
+    "dcline": [],
+}
+_UNSUPPORTED_FIELDS = {
+    "A": "user-defined linear constraints",
+    "N": "user-defined costs",
+    "userfcn": "callback functions",
+    "user_constraints": "user-defined nonlinear constraints",
+    "dclinecost": "DC line costs",
+    "bus3p": "three-phase buses",
+    "bus_dc": "a DC grid",
+    "busdc": "a DC grid",
+    "dcbus": "a DC grid",
+    "storage": "storage units",
+    "switch": "switches",
+    "svc": "static var compensators",
+    "tcsc": "controlled series capacitors",
+    "ssc": "static synchronous compensators",
+    "vsc": "voltage source converters",
+}
+_EXTRA_BRANCH_DATA = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    source: str
+    base_mva: float
+    bus: Floats
+    gen: Floats
+    branch: Floats
+    gencost: Floats
+    dcline: Floats
+    bus_names: tuple[str, ...] = ()
+    lines: Mapping[str, list[int]] = field(default_factory=dict)
+
+    def error(self, table: str, row: int, cause: str) -> InputError:
+        lines = self.lines.get(table, [])
+        line = f", line {lines[row]}" if row < len(lines) else ""
+        return InputError(f"{self.source}{line}: {table} row {row + 1}: {cause}")
+
+    def refuse(self, table: str, wrong: Bools, cause: str) -> None:
+        """Raise for the first row marked in `wrong`."""
+        if wrong.any():
+            raise self.error(table, int(np.argmax(wrong)), cause)
+
+    def tables(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in _WIDTHS}
+
+    def sha256(self) -> str:
+        """A hash of the numbers, so the same for every way of saving them."""
+        digest = hashlib.sha256(repr(self.base_mva).encode())
+        for name, table in self.tables().items():
+            if table.size:
+                digest.update(f"{name}{table.shape}".encode())
+                digest.update(np.nan_to_num(table + 0.0).astype("<f8").tobytes())
+        return digest.hexdigest()
+
+
+def case_from_fields(
+    fields: Mapping[str, Any], source: str, lines: Mapping[str, list[int]] | None = None
+) -> Case:
+    """Check the shapes and numbers of a MATPOWER struct or PYPOWER dictionary."""
+    for name in ("baseMVA", "bus", "gen", "branch"):
+        if name not in fields:
+            raise InputError(f"{source}: no {name!r}, so this is not a MATPOWER case")
+    _refuse_unsupported(fields, source)
+    base = _numbers(fields["baseMVA"], "baseMVA", source)
+    if base.size != 1 or not 0 < base.item() < np.inf:
+        raise InputError(f"{source}: baseMVA must be one positive number")
+    tables = {name: _table(fields.get(name), name, source, lines or {}) for name in _WIDTHS}
+    names = fields.get("bus_name")
+    named = isinstance(names, list) and len(names) == len(tables["bus"]) and all(isinstance(n, str) for n in names)
+    case = Case(source, base.item(), **tables, bus_names=tuple(names or ()) if named else (), lines=lines or {})
+    for name, unused in _UNUSED.items():
+        table = tables[name]
+        wrong = ~np.isfinite(table)
+        wrong[:, _MAY_BE_INFINITE[name]] = np.isnan(table[:, _MAY_BE_INFINITE[name]])
+        wrong[:, unused] = False
+        for row, column in np.argwhere(wrong)[:1]:
+            raise case.error(name, row, f"column {column + 1} is {table[row, column]}, not a finite number")
+    return case
+
+
+def _refuse_unsupported(fields: Mapping[str, Any], source: str) -> None:
+    for name, feature in _UNSUPPORTED_FIELDS.items():
+        value = fields.get(name)
+        if value is not None and (value.size if hasattr(value, "size") else bool(value)):
+            raise InputError(f"{source}: field {name!r} holds {feature}, which hybridopf does not model")
+    for name in _EXTRA_BRANCH_DATA:
+        if name in fields and _numbers(fields[name], name, source).any():
+            raise InputError(
+                f"{source}: field {name!r} holds branch conductances or asymmetries, which hybridopf does "
+                "not model; set them to zero or move them to the bus shunts"
+            )
+
+
+def _numbers(value: Any, name: str, source: str) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "US" or (np.iscomplexobj(array) and array.imag.any()):
+            raise ValueError
+        return np.array(array.real, float)
+    except (ValueError, TypeError):
+        raise InputError(f"{source}: {name!r} must hold real numbers in rows of equal length") from None
+
+
+def _table(value: Any, name: str, source: str, lines: Mapping[str, list[int]]) -> Floats:
+    needed, kept = _WIDTHS[name]
+    table = np.atleast_2d(_numbers([] if value is None else value, name, source))
+    if not table.size:
+        if name in ("bus", "gen"):
+            raise InputError(f"{source}: the {name} table is empty")
+        return np.zeros((0, kept or needed))
+    if table.ndim != 2 or table.shape[1] < needed:
+        line = f", line {lines[name][0]}" if lines.get(name) else ""
+        raise InputError(f"{source}{line}: the {name} table has {table.shape[-1]} columns; it needs {needed}")
+    if kept is None:
+        return table
+    # Columns 12 on of a solved version 1 table are flows or prices, not angle limits or curves.
+    if (name, table.shape[1]) in (("branch", 15), ("gen", 14)):
+        table = table[:, :needed]
+    return np.pad(table[:, :kept], ((0, 0), (0, max(kept - table.shape[1], 0))))

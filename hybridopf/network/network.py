@@ -1,0 +1,300 @@
+"""The part of a case that is in service, as typed arrays in per unit and radians."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.errors import InputError, listing
+from hybridopf.network import columns as col
+from hybridopf.network.case import Case
+from hybridopf.network.topology import energise
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    row: Ints  # in the case's table
+    number: Ints
+    pd: Floats
+    qd: Floats
+    gs: Floats
+    bs: Floats
+    vm: Floats
+    va: Floats
+    vmin: Floats
+    vmax: Floats
+    is_slack: Bools
+    is_load: Bools  # no generator in service
+    typed_pq: Bools
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    row: Ints
+    bus: Ints  # position in Buses
+    pg: Floats
+    qg: Floats
+    vg: Floats
+    pmin: Floats
+    pmax: Floats
+    qmin: Floats
+    qmax: Floats
+    is_slack: Bools  # the first unit on a slack bus
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    row: Ints
+    start: Ints  # the from end, where the tap is
+    end: Ints
+    series: Complexes  # 1 / (r + jx)
+    charging: Floats
+    ratio: Floats
+    shift: Floats
+    rate: Floats  # infinite where unrated
+    angmin: Floats
+    angmax: Floats
+    is_transformer: Bools
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    case: Case
+    buses: Buses
+    units: Units
+    branches: Branches
+    notes: tuple[str, ...]  # oddities, and how each is treated
+
+    @property
+    def base_mva(self) -> float:
+        return self.case.base_mva
+
+    @cached_property
+    def load_buses(self) -> Ints:
+        return np.flatnonzero(self.buses.is_load)
+
+    @cached_property
+    def generator_buses(self) -> Ints:
+        """In the order of their first units."""
+        return np.array(list(dict.fromkeys(self.units.bus.tolist())))
+
+    @cached_property
+    def slacks(self) -> list[tuple[int, int, list[int]]]:
+        """Each slack unit, its bus, and the other units on that bus."""
+        at = self.units.bus
+        shared = (np.flatnonzero(at == at[unit]).tolist() for unit in np.flatnonzero(self.units.is_slack))
+        return [(unit, int(at[unit]), others) for unit, *others in shared]
+
+    @cached_property
+    def unit_labels(self) -> list[str]:
+        return _with_repeats_numbered(map(str, self.buses.number[self.units.bus]))
+
+    @cached_property
+    def branch_labels(self) -> list[str]:
+        start, end = self.buses.number[self.branches.start], self.buses.number[self.branches.end]
+        return _with_repeats_numbered(f"{a}_{b}" for a, b in zip(start, end, strict=True))
+
+    def by_bus(self, per_unit: Floats) -> Floats:
+        """Sum a value of each generator over its bus."""
+        return np.bincount(self.units.bus, per_unit, len(self.buses)).astype(float)
+
+    @cached_property
+    def q_sharing(self) -> tuple[Floats, Floats]:
+        """Offset and share in qg = offset + share · (the bus's reactive output).
+
+        Units on one bus sit at the same fraction of their ranges, as in MATPOWER, so each is within
+        its limits whenever the bus is. Where a range is infinite, the bounded units rest at their
+        output nearest zero and the unbounded ones share the rest.
+        """
+        units, at = self.units, self.units.bus
+        span = units.qmax - units.qmin
+        unbounded = self.by_bus(np.isinf(span).astype(float))[at] > 0
+        weight = np.where(unbounded, np.isinf(span), span)
+        weight = np.where(self.by_bus(weight)[at] > 0, weight, 1.0)
+        share = weight / self.by_bus(weight)[at]
+        rest = np.where(unbounded, np.clip(0.0, units.qmin, units.qmax), units.qmin)
+        return rest - share * self.by_bus(rest)[at], share
+
+
+def _with_repeats_numbered(labels: Iterable[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    numbered = []
+    for label in labels:
+        seen[label] += 1
+        numbered.append(label if seen[label] == 1 else f"{label}_{seen[label]}")
+    return numbered
+
+
+def build_network(case: Case) -> Network:
+    notes: list[str] = []
+    _check_buses(case)
+    unit_at = _bus_rows(case, "gen", [col.GEN_BUS])[:, 0]
+    ends = _bus_rows(case, "branch", [col.F_BUS, col.T_BUS])
+    connected = case.bus[:, col.BUS_TYPE] != col.ISOLATED
+    unit_on = (case.gen[:, col.GEN_STATUS] > 0) & connected[unit_at]
+    branch_on = (case.branch[:, col.BR_STATUS] != 0) & connected[ends].all(axis=1)
+    if not unit_on.any():
+        raise InputError(f"{case.source}: no generator is in service")
+    has_unit = np.isin(np.arange(len(case.bus)), unit_at[unit_on])
+    demand = _demand(case, notes)
+    live, slack = energise(case, ends[branch_on], has_unit, notes)
+    branch_on &= live[ends[:, 0]]
+    position = np.cumsum(live) - 1
+
+    _check_limits(case, live, unit_on, branch_on, ends)
+    _note_oddities(case, live, has_unit, unit_on, branch_on, notes)
+    buses = _buses(case, np.flatnonzero(live), demand, slack, has_unit)
+    units = _units(case, np.flatnonzero(unit_on), position[unit_at[unit_on]], buses)
+    branches = _branches(case, np.flatnonzero(branch_on), position[ends[branch_on]])
+    return Network(case, buses, units, branches, tuple(notes))
+
+
+def _check_buses(case: Case) -> None:
+    number = case.bus[:, col.BUS_I]
+    case.refuse("bus", (number < 0) | (number % 1 != 0) | (number > 2**53), "its number is no whole number from 0")
+    repeated = np.ones(len(number), bool)
+    repeated[np.unique(number, return_index=True)[1]] = False
+    case.refuse("bus", repeated, "an earlier bus has the same number")
+    case.refuse("bus", ~np.isin(case.bus[:, col.BUS_TYPE], [1, 2, 3, 4]), "its type is not 1, 2, 3 or 4")
+
+
+def _bus_rows(case: Case, table: str, columns: list[int]) -> Ints:
+    """Turn a table's bus numbers into rows of the bus table."""
+    number, wanted = case.bus[:, col.BUS_I], case.tables()[table][:, columns]
+    order = np.argsort(number)
+    rows = order[np.searchsorted(number, wanted, sorter=order).clip(max=len(number) - 1)]
+    for row, column in np.argwhere(number[rows] != wanted)[:1]:
+        raise case.error(table, row, f"bus {wanted[row, column]:g} is not in the bus table")
+    return rows
+
+
+def _demand(case: Case, notes: list[str]) -> Complexes:
+    """Demand in MVA by bus row, with each DC line as the fixed transfer that the case schedules."""
+    demand = case.bus[:, col.PD] + 1j * case.bus[:, col.QD]
+    on = case.dcline[:, col.DC_STATUS] > 0
+    if on.any():
+        lines, ends = case.dcline[on], _bus_rows(case, "dcline", [col.F_BUS, col.T_BUS])[on]
+        sent = lines[:, col.DC_PF]
+        received = sent - lines[:, col.DC_LOSS0] - lines[:, col.DC_LOSS1] * sent
+        np.add.at(demand, ends[:, 0], sent - 1j * lines[:, col.DC_QF])
+        np.add.at(demand, ends[:, 1], -received - 1j * lines[:, col.DC_QT])
+        named = listing(f"{a:g}–{b:g} at {p:g} MW" for a, b, p in lines[:, [col.F_BUS, col.T_BUS, col.DC_PF]])
+        notes.append(f"DC lines keep their stored P and Q and are not dispatched: {named}.")
+    return demand
+
+
+def _check_limits(case: Case, live: Bools, unit_on: Bools, branch_on: Bools, ends: Ints) -> None:
+    bus, gen, branch = case.bus.T, case.gen.T, case.branch.T
+    case.refuse("bus", live & (bus[col.VMIN] > bus[col.VMAX]), "Vmin is above Vmax")
+    case.refuse("bus", live & (bus[col.VMAX] <= 0), "Vmax is not positive")
+    for low, high, name in ((col.PMIN, col.PMAX, "P"), (col.QMIN, col.QMAX, "Q")):
+        empty = (gen[low] > gen[high]) | (gen[low] == np.inf) | (gen[high] == -np.inf)
+        case.refuse("gen", unit_on & empty, f"{name}min is not below {name}max")
+    case.refuse("gen", unit_on & (gen[col.VG] <= 0), "the voltage set-point Vg is not positive")
+    case.refuse(
+        "gen",
+        unit_on & _holds_power_factor(case),
+        "a dispatchable load with a constant power factor, which hybridopf does not model",
+    )
+    cuts = (np.fmin(gen[col.QC1MAX], gen[col.QC2MAX]) < gen[col.QMAX]) | (
+        np.fmax(gen[col.QC1MIN], gen[col.QC2MIN]) > gen[col.QMIN]
+    )
+    case.refuse(
+        "gen",
+        unit_on & (gen[col.PC1] < gen[col.PC2]) & cuts,
+        "a PQ capability curve (columns 11 to 16), which hybridopf does not model",
+    )
+    case.refuse("branch", branch_on & (np.hypot(branch[col.BR_R], branch[col.BR_X]) < 1e-30), "r and x are both zero")
+    case.refuse("branch", branch_on & (ends[:, 0] == ends[:, 1]), "it joins a bus to itself")
+    case.refuse("branch", branch_on & (branch[col.TAP] < 0), "its ratio is negative")
+    case.refuse("branch", branch_on & (branch[col.RATE_A] < 0), "rateA is negative")
+    case.refuse("branch", branch_on & (branch[col.ANGMIN] > branch[col.ANGMAX]), "angmin is above angmax")
+
+
+def _consumes(case: Case) -> Bools:
+    return (case.gen[:, col.PMIN] < 0) & (case.gen[:, col.PMAX] == 0)
+
+
+def _holds_power_factor(case: Case) -> Bools:
+    """MATPOWER's convention: one Q limit is zero, and Qg / Pg is the other limit over Pmin."""
+    pg, qg, qmax, qmin, pmin = case.gen[:, [col.PG, col.QG, col.QMAX, col.QMIN, col.PMIN]].T
+    with np.errstate(all="ignore"):
+        at_ratio = np.abs(qg - pg * (qmin + qmax) / pmin) <= 1e-6 * case.base_mva
+    return _consumes(case) & ((qmin == 0) != (qmax == 0)) & at_ratio
+
+
+def _note_oddities(
+    case: Case, live: Bools, has_unit: Bools, unit_on: Bools, branch_on: Bools, notes: list[str]
+) -> None:
+    number, kind = case.bus[:, col.BUS_I].astype(int), case.bus[:, col.BUS_TYPE]
+    unit_bus = case.gen[:, col.GEN_BUS].astype(int)
+    shared = [bus for bus, count in Counter(unit_bus[unit_on].tolist()).items() if count > 1]
+    for which, text in (
+        (number[has_unit & (kind == col.PQ)], "Buses typed PQ have a generator, so their voltage is a control"),
+        (number[live & ~has_unit & (kind != col.PQ)], "Buses typed PV or slack have no generator, so are load buses"),
+        (shared, "Buses have several generators, which share one voltage and the reactive output"),
+        (unit_bus[unit_on & _consumes(case)], "Units with P ≤ 0 are dispatched with Q free within its limits, at buses"),
+        (np.flatnonzero(~unit_on) + 1, "Generators are out of service, in rows"),
+        (np.flatnonzero(~branch_on) + 1, "Branches are out of service, in rows"),
+    ):
+        if len(which):
+            notes.append(f"{text}: {listing(which)}.")
+
+
+def _buses(case: Case, rows: Ints, demand: Complexes, slack: Bools, has_unit: Bools) -> Buses:
+    bus, base = case.bus[rows].T.copy(), case.base_mva
+    return Buses(
+        row=rows,
+        number=bus[col.BUS_I].astype(int),
+        pd=demand.real[rows] / base,
+        qd=demand.imag[rows] / base,
+        gs=bus[col.GS] / base,
+        bs=bus[col.BS] / base,
+        vm=np.where(bus[col.VM] > 0, bus[col.VM], 1.0),
+        va=np.radians(bus[col.VA]),
+        vmin=bus[col.VMIN],
+        vmax=bus[col.VMAX],
+        is_slack=slack[rows],
+        is_load=~has_unit[rows],
+        typed_pq=(bus[col.BUS_TYPE] == col.PQ) & ~slack[rows],
+    )
+
+
+def _units(case: Case, rows: Ints, bus: Ints, buses: Buses) -> Units:
+    gen = case.gen[rows].T.copy()
+    first = np.zeros(len(rows), bool)
+    first[np.unique(bus, return_index=True)[1]] = True
+    pg, qg, pmin, pmax, qmin, qmax = gen[[col.PG, col.QG, col.PMIN, col.PMAX, col.QMIN, col.QMAX]] / case.base_mva
+    return Units(rows, bus, pg, qg, gen[col.VG], pmin, pmax, qmin, qmax, first & buses.is_slack[bus])
+
+
+def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:
+    """By MATPOWER's rules: ratio 0 is 1; rateA 0, angle limits both 0, and ±360° are no limit."""
+    branch = case.branch[rows].T.copy()
+    low, high = branch[col.ANGMIN], branch[col.ANGMAX]
+    free = (low == 0) & (high == 0)
+    return Branches(
+        row=rows,
+        start=ends[:, 0].copy(),
+        end=ends[:, 1].copy(),
+        series=1 / (branch[col.BR_R] + 1j * branch[col.BR_X]),
+        charging=branch[col.BR_B],
+        ratio=np.where(branch[col.TAP] == 0, 1.0, branch[col.TAP]),
+        shift=np.radians(branch[col.SHIFT]),
+        rate=np.where(branch[col.RATE_A] == 0, np.inf, branch[col.RATE_A] / case.base_mva),
+        angmin=np.where(free | (low <= -360), -np.inf, np.radians(low)),
+        angmax=np.where(free | (high >= 360), np.inf, np.radians(high)),
+        is_transformer=branch[col.TAP] != 0,
+    )

@@ -1,0 +1,48 @@
+"""Islands and their slack buses."""
+
+import networkx as nx
+import numpy as np
+
+from hybridopf.arrays import Bools, Ints
+from hybridopf.errors import listing
+from hybridopf.network import columns as col
+from hybridopf.network.case import Case
+
+
+def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple[Bools, Bools]:
+    """Mark the bus rows that take part, and the slacks among them.
+
+    `ends` holds the two bus rows of each branch in service. As in MATPOWER, an island whose
+    reference bus has no generator takes its first PV bus as the slack.
+    """
+    kind, number = case.bus[:, col.BUS_TYPE], case.bus[:, col.BUS_I].astype(int)
+    live, slack = kind != col.ISOLATED, (kind == col.REF) & has_unit
+    graph = nx.Graph()
+    graph.add_nodes_from(np.flatnonzero(live).tolist())
+    graph.add_edges_from(ends.tolist())
+    islands = 0
+    for component in nx.connected_components(graph):
+        rows = np.array(sorted(component))
+        if not has_unit[rows].any():
+            if case.bus[rows][:, [col.PD, col.QD]].any():
+                raise case.error(
+                    "bus",
+                    rows[0],
+                    f"no branch in service joins the load at bus {listing(number[rows])} to a generator; "
+                    "connect them, or give them type 4 to leave them out",
+                )
+            live[rows] = False
+            continue
+        islands += 1
+        if not slack[rows].any():
+            units = rows[has_unit[rows]]
+            chosen = units[np.argmax(kind[units] == col.PV)]
+            slack[chosen] = True
+            notes.append(f"Bus {number[chosen]} is the slack: no reference bus near it has a generator in service.")
+        elif slack[rows].sum() > 1:
+            notes.append(f"Buses {listing(number[rows[slack[rows]]])} are all slacks and keep their stored angles.")
+    if islands > 1:
+        notes.append(f"The network has {islands} islands, each solved with its own slack.")
+    if not live.all():
+        notes.append(f"Isolated buses are left out: {listing(number[~live])}.")
+    return live, slack

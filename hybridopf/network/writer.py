@@ -1,0 +1,39 @@
+"""Cases as MATPOWER .m text, every number at full precision."""
+
+import re
+
+from hybridopf.network.case import Case
+
+_HEADINGS = {
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max "
+    "ramp_agc ramp_10 ramp_30 ramp_q apf",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax Pf Qf Pt Qt",
+    "gencost": "model startup shutdown n coefficients",
+    "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
+}
+
+
+def format_case(case: Case, name: str, comment: str = "") -> str:
+    function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", name, flags=re.ASCII))
+    lines = [f"function mpc = {function}"]
+    lines += [f"%   {_one_line(line)}".rstrip() for line in re.sub(r"([{}])$", r"\1.", comment, flags=re.M).splitlines()]
+    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
+    for table, rows in case.tables().items():
+        if len(rows) or table == "branch":
+            heading = "\t".join(_HEADINGS[table].split()[: rows.shape[1]])
+            lines += ["", f"%\t{heading}", f"mpc.{table} = ["]
+            lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in rows.tolist()]
+            lines += ["];"]
+    if case.bus_names:
+        quoted = (_one_line(bus).replace("'", "''") for bus in case.bus_names)
+        lines += ["", "mpc.bus_name = {", *(f"\t'{bus}';" for bus in quoted), "};"]
+    return "\n".join(lines) + "\n"
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _number(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")

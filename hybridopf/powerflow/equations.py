@@ -1,0 +1,152 @@
+"""The polar power-flow equations, their Jacobian and the limits, for eight candidates at once."""
+
+from math import factorial, pi
+
+from hybridopf.arrays import Floats
+from hybridopf.jit import step
+from hybridopf.powerflow import grid as g
+from hybridopf.powerflow.blocks import add_to_block, clear_off_diagonal, load_block, store_block
+from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
+from hybridopf.powerflow.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
+from hybridopf.powerflow.pattern import Pattern
+
+_SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(10, -1, -1))
+_COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(10, -1, -1))
+
+
+@step
+def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
+    """Taylor series of the half angle, which lies within ±π/2 once whole turns are taken off."""
+    half = 0.5 * angle - pi * floor(angle * (0.5 / pi) + 0.5)
+    square, sine, cosine = half * half, splat(_SINE[0]), splat(_COSINE[0])
+    for k in range(1, len(_SINE)):
+        sine, cosine = sine * square + _SINE[k], cosine * square + _COSINE[k]
+    sine = sine * half
+    return 1.0 - 2.0 * sine * sine, 2.0 * sine * cosine
+
+
+@step
+def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -> None:
+    """Put one candidate into a lane. `voltage` holds the magnitudes and then the angles."""
+    size, bus = len(grid.bus), work.bus
+    for i in range(size):
+        at = BUS_ROWS * i
+        bus[at + g.VM, slot], bus[at + g.VA, slot] = voltage[i], voltage[size + i]
+        bus[at + g.P_SET, slot], bus[at + g.Q_SET, slot] = -grid.bus[i, g.PD], -grid.bus[i, g.QD]
+        bus[at + g.G_SELF, slot], bus[at + g.B_SELF, slot] = grid.bus[i, g.G], grid.bus[i, g.B]
+        bus[at + g.FREE_VM, slot] = grid.bus[i, g.IS_LOAD]
+    column = 0
+    for i in grid.pg_bus:
+        bus[BUS_ROWS * i + g.P_SET, slot] += setting[column]
+        column += 1
+    for i in grid.vg_bus:
+        bus[BUS_ROWS * i + g.VM, slot] = setting[column]
+        column += 1
+    for k in grid.tap_branch:
+        turns, at = 1 / setting[column], BUS_ROWS * grid.start[k]
+        work.turns[grid.tap_of[k], slot] = turns
+        bus[at + g.G_SELF, slot] += grid.branch[k, g.G_FF] * turns * turns
+        bus[at + g.B_SELF, slot] += grid.branch[k, g.B_FF] * turns * turns
+        column += 1
+    for i in grid.qc_bus:
+        bus[BUS_ROWS * i + g.B_SELF, slot] += setting[column]
+        column += 1
+
+
+@step
+def injections(grid: Grid, work: Work) -> None:
+    """P + jQ = V conj(Y V)."""
+    bus = work.bus
+    for i in range(len(grid.bus)):
+        at = BUS_ROWS * i
+        vm = load(bus, at + g.VM)
+        cosine, sine = cos_sin(load(bus, at + g.VA))
+        store(bus, at + g.REAL, vm * cosine)
+        store(bus, at + g.IMAG, vm * sine)
+        store(bus, at + g.P, vm * vm * load(bus, at + g.G_SELF))
+        store(bus, at + g.Q, -(vm * vm) * load(bus, at + g.B_SELF))
+    for k in range(len(grid.branch)):
+        f, t, y = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k], grid.branch[k]
+        turns = load(work.turns, grid.tap_of[k])
+        ef, ff = turns * load(bus, f + g.REAL), turns * load(bus, f + g.IMAG)
+        et, ft = load(bus, t + g.REAL), load(bus, t + g.IMAG)
+        c, s = ef * et + ff * ft, ff * et - ef * ft  # V_f conj(V_t) / ratio
+        pf, qf = c * y[g.G_FT] + s * y[g.B_FT], s * y[g.G_FT] - c * y[g.B_FT]
+        pt, qt = c * y[g.G_TF] - s * y[g.B_TF], -(s * y[g.G_TF] + c * y[g.B_TF])
+        store_block(work.terms, k, (pf, qf, pt, qt))
+        store(bus, f + g.P, load(bus, f + g.P) + pf)
+        store(bus, f + g.Q, load(bus, f + g.Q) + qf)
+        store(bus, t + g.P, load(bus, t + g.P) + pt)
+        store(bus, t + g.Q, load(bus, t + g.Q) + qt)
+
+
+@step
+def mismatch(grid: Grid, work: Work) -> Lanes:
+    """Put the mismatches into the work vector and return the largest, or NaN."""
+    bus, largest, poison = work.bus, splat(0.0), splat(0.0)
+    for i in range(len(grid.bus)):
+        at = BUS_ROWS * i
+        dp = (load(bus, at + g.P_SET) - load(bus, at + g.P)) * grid.bus[i, g.FREE_ANGLE]
+        dq = (load(bus, at + g.Q_SET) - load(bus, at + g.Q)) * load(bus, at + g.FREE_VM)
+        store(work.vector, 2 * i, dp)
+        store(work.vector, 2 * i + 1, dq)
+        largest = maximum(maximum(absolute(dp), absolute(dq)), largest)
+        poison += (dp + dq) * 0.0  # `maximum` would let a NaN slip by
+    return largest + poison
+
+
+@step
+def jacobian(grid: Grid, pattern: Pattern, work: Work) -> None:
+    """∂(P, Q) / ∂(θ, ln V). A fixed unknown's row is the identity's, so switching changes no structure."""
+    bus = work.bus
+    for i in range(len(grid.bus)):
+        at = BUS_ROWS * i
+        vm, p, q = load(bus, at + g.VM), load(bus, at + g.P), load(bus, at + g.Q)
+        own_p, own_q = vm * vm * load(bus, at + g.G_SELF), -(vm * vm) * load(bus, at + g.B_SELF)
+        angle, magnitude, scale = grid.bus[i, g.FREE_ANGLE], load(bus, at + g.FREE_VM), grid.scale[i]
+        block = (
+            angle * (own_q - q) + (1 - angle) * scale,
+            angle * (p + own_p),
+            magnitude * (p - own_p),
+            magnitude * (q + own_q) + (1.0 - magnitude) * scale,
+        )
+        store_block(work.blocks, i, block)
+    clear_off_diagonal(pattern, work.blocks)
+    for k in range(len(grid.branch)):
+        pf, qf, pt, qt = load_block(work.terms, k)
+        _add_coupling(grid, work, grid.start[k], pattern.forward[k], pf, qf)
+        _add_coupling(grid, work, grid.end[k], pattern.backward[k], pt, qt)
+
+
+@step
+def _add_coupling(grid: Grid, work: Work, row: int, block: int, p: Lanes, q: Lanes) -> None:
+    angle, magnitude = grid.bus[row, g.FREE_ANGLE], load(work.bus, BUS_ROWS * row + g.FREE_VM)
+    add_to_block(work.blocks, block, (angle * q, angle * p, -(magnitude * p), magnitude * q))
+
+
+@step
+def _outside(value: Lanes, low: float, high: float, tolerance: float) -> Lanes:
+    excess = maximum(low - value, value - high)
+    return where_above(excess, tolerance, excess, 0.0)
+
+
+@step
+def violation(grid: Grid, work: Work, tolerance: float) -> Lanes:
+    """The summed excess of every network limit that is passed by more than the tolerance."""
+    bus, total = work.bus, splat(0.0)
+    for i in range(len(grid.bus)):
+        at, limit = BUS_ROWS * i, grid.bus[i]
+        total += _outside(load(bus, at + g.VM), limit[g.VMIN], limit[g.VMAX], tolerance)
+        if not limit[g.IS_LOAD]:
+            slack_p = load(bus, at + g.P) - load(bus, at + g.P_SET)
+            total += _outside(slack_p, limit[g.SLACK_PMIN], limit[g.SLACK_PMAX], tolerance)
+            total += _outside(load(bus, at + g.Q) + limit[g.QD], limit[g.QMIN], limit[g.QMAX], tolerance)
+    for k in grid.limited:
+        f, t, y = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k], grid.branch[k]
+        pf, qf, pt, qt = load_block(work.terms, k)
+        vf, vt = load(bus, f + g.VM) * load(work.turns, grid.tap_of[k]), load(bus, t + g.VM)
+        pf, qf = pf + vf * vf * y[g.G_FF], qf - vf * vf * y[g.B_FF]
+        pt, qt = pt + vt * vt * y[g.G_TT], qt - vt * vt * y[g.B_TT]
+        total += _outside(sqrt(maximum(pf * pf + qf * qf, pt * pt + qt * qt)), 0.0, y[g.RATE], tolerance)
+        total += _outside(load(bus, f + g.VA) - load(bus, t + g.VA), y[g.ANGMIN], y[g.ANGMAX], tolerance)
+    return total

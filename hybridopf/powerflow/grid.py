@@ -1,0 +1,97 @@
+"""The network in the flat form that the kernels read, and their scratch space."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.arrays import Floats, Ints
+from hybridopf.network import Network
+from hybridopf.powerflow.lanes import LANES, allocate
+from hybridopf.powerflow.pattern import Pattern, block_count, indices
+
+# Columns of Grid.bus. G and B are the self admittance without the controlled taps and capacitors.
+PD, QD, G, B, FREE_ANGLE, IS_LOAD, VMIN, VMAX, QMIN, QMAX, SLACK_PMIN, SLACK_PMAX = range(12)
+# Columns of Grid.branch. A controlled tap's ratio is left out; a fixed one is folded in.
+G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX = range(11)
+
+# Rows of Work.bus, for each bus.
+VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q = range(11)
+BUS_ROWS = 11
+
+
+class Grid(NamedTuple):
+    """A setting is a row of pg, vg, taps and capacitors, in per unit and in that order."""
+
+    bus: Floats
+    branch: Floats
+    scale: Floats  # each bus's summed admittance
+    start: Ints
+    end: Ints
+    tap_of: Ints  # each branch's row in Work.turns: 0, which holds 1, unless its tap is a control
+    limited: Ints  # branches with an MVA or angle limit
+    load_bus: Ints
+    pg_bus: Ints
+    vg_bus: Ints
+    tap_branch: Ints
+    qc_bus: Ints
+
+
+class Work(NamedTuple):
+    bus: Floats
+    turns: Floats  # 1 / ratio
+    terms: Floats  # for each branch, V_f conj(Y_ft V_t) and V_t conj(Y_tf V_f)
+    blocks: Floats
+    vector: Floats
+    counters: Ints  # for each lane
+
+
+def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
+    buses, units, branches = network.buses, network.units, network.branches
+    ratio = branches.ratio.copy()
+    ratio[taps] = 1.0
+    turns = ratio * np.exp(1j * branches.shift)
+    ytt = branches.series + 0.5j * branches.charging
+    yff, yft, ytf = ytt / ratio**2, -branches.series / turns.conj(), -branches.series / turns
+    tap_of = np.zeros(len(branches), int)
+    tap_of[taps] = 1 + np.arange(len(taps))
+
+    own = buses.gs + 1j * buses.bs
+    own[capacitors] = buses.gs[capacitors]
+    np.add.at(own, branches.start, np.where(tap_of, 0, yff))
+    np.add.at(own, branches.end, ytt)
+    scale = np.full(len(buses), 1e-6)
+    np.add.at(scale, np.r_[branches.start, branches.end], np.abs(np.r_[yft, ytf]))
+
+    slack_p = np.full((2, len(buses)), [[-np.inf], [np.inf]])
+    slack_p[:, units.bus[units.is_slack]] = units.pmin[units.is_slack], units.pmax[units.is_slack]
+    q_limits = [np.where(buses.is_load, far, network.by_bus(q)) for far, q in ((-np.inf, units.qmin), (np.inf, units.qmax))]
+    bus = [buses.pd, buses.qd, own.real, own.imag, ~buses.is_slack, buses.is_load, buses.vmin, buses.vmax]
+    parts = [part for y in (yft, ytf, yff, ytt) for part in (y.real, y.imag)]
+    limits = [branches.rate, branches.angmin, branches.angmax]
+    return Grid(
+        bus=np.column_stack([*bus, *q_limits, *slack_p]),
+        branch=np.column_stack([*parts, *limits]),
+        scale=scale,
+        start=indices(branches.start),
+        end=indices(branches.end),
+        tap_of=indices(tap_of),
+        limited=indices(np.flatnonzero(np.isfinite(limits).any(axis=0))),
+        load_bus=indices(network.load_buses),
+        pg_bus=indices(units.bus[~units.is_slack]),
+        vg_bus=indices(network.generator_buses),
+        tap_branch=indices(taps),
+        qc_bus=indices(capacitors),
+    )
+
+
+def allocate_work(grid: Grid, pattern: Pattern) -> Work:
+    turns = allocate(1 + len(grid.tap_branch))
+    turns[:] = 1.0
+    return Work(
+        bus=allocate(BUS_ROWS * len(grid.bus)),
+        turns=turns,
+        terms=allocate(4 * len(grid.branch)),
+        blocks=allocate(4 * block_count(pattern)),
+        vector=allocate(2 * len(grid.bus)),
+        counters=np.zeros((3, LANES), np.int64),
+    )

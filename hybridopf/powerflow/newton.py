@@ -1,0 +1,149 @@
+"""Newton's method over a batch. A lane takes the next candidate as soon as its own is finished."""
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.jit import kernel, step
+from hybridopf.powerflow import grid as g
+from hybridopf.powerflow.blocks import SMALLEST_PIVOT, factor, substitute
+from hybridopf.powerflow.equations import injections, jacobian, mismatch, place, violation
+from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
+from hybridopf.powerflow.lanes import LANES, absolute, lane, load, maximum, splat, store
+from hybridopf.powerflow.pattern import Pattern
+
+MISMATCH_TOLERANCE = 1e-8
+MAX_ITERATIONS = 20  # between two rounds of switching
+MAX_ANGLE_STEP = 1.5
+MAX_VOLTAGE_STEP = 0.3  # as a share of the voltage, which therefore stays positive
+
+CONVERGED, DIVERGED, NEEDS_PIVOTING = 0, 1, 2
+STATUS, ITERATIONS, VIOLATION = range(3)  # columns of the report
+_CANDIDATE, _SINCE_SWITCH, _SETTLED = range(3)  # rows of Work.counters
+_IDLE = -1
+
+
+@kernel
+def solve_batch(
+    grid: Grid,
+    pattern: Pattern,
+    work: Work,
+    settings: Floats,
+    starts: Floats,
+    switching: bool,
+    polish: bool,
+    tolerance: float,
+    solutions: Floats,
+    report: Floats,
+) -> None:
+    """Fill a row of `solutions` (vm, va, P, Q) and of `report` for each setting.
+
+    With `polish`, a candidate takes one more iteration after it has converged.
+    """
+    counters, following, busy = work.counters, 0, 0
+    for slot in range(LANES):
+        counters[_CANDIDATE, slot] = _IDLE
+    while True:
+        for slot in range(LANES):
+            if counters[_CANDIDATE, slot] == _IDLE and following < len(settings):
+                place(grid, work, slot, settings[following], starts[min(following, len(starts) - 1)])
+                counters[_CANDIDATE, slot], counters[_SINCE_SWITCH, slot] = following, 0
+                counters[_SETTLED, slot], report[following, ITERATIONS] = 0, 0
+                following, busy = following + 1, busy + 1
+        injections(grid, work)
+        busy -= _retire(grid, work, switching, polish, tolerance, solutions, report)
+        if busy == 0 and following == len(settings):
+            return
+        # Refilling costs a pass over the equations, which is less than iterating with a lane idle.
+        if busy == LANES or following == len(settings):
+            busy -= _iterate(grid, pattern, work, report)
+
+
+@step
+def _retire(
+    grid: Grid, work: Work, switching: bool, polish: bool, tolerance: float, solutions: Floats, report: Floats
+) -> int:
+    """Switch or write out the lanes that are done, and count those that fall idle."""
+    counters, largest = work.counters, mismatch(grid, work)
+    excess, checked, retired = splat(0.0), False, 0
+    for slot in range(LANES):
+        candidate, error = counters[_CANDIDATE, slot], lane(largest, slot)
+        if candidate == _IDLE:
+            continue
+        if error < MISMATCH_TOLERANCE:
+            if switching and _switch(grid, work, slot, tolerance):
+                counters[_SINCE_SWITCH, slot], counters[_SETTLED, slot] = 0, 0
+                continue
+            if polish and counters[_SETTLED, slot] < 2:
+                counters[_SETTLED, slot] = 1
+                continue
+            if not checked:
+                excess, checked = violation(grid, work, tolerance), True
+            _write_solution(grid, work, slot, solutions[candidate])
+            report[candidate, STATUS], report[candidate, VIOLATION] = CONVERGED, lane(excess, slot)
+        elif error < 1e12 and counters[_SINCE_SWITCH, slot] < MAX_ITERATIONS:
+            continue
+        else:
+            report[candidate, STATUS], report[candidate, VIOLATION] = DIVERGED, np.inf
+        counters[_CANDIDATE, slot] = _IDLE
+        retired += 1
+    return retired
+
+
+@step
+def _switch(grid: Grid, work: Work, slot: int, tolerance: float) -> bool:
+    """Hold each PV bus that passes a Q limit at that limit, and free its voltage."""
+    bus, switched = work.bus, False
+    for i in grid.vg_bus:
+        at, limit = BUS_ROWS * i, grid.bus[i]
+        output = bus[at + g.Q, slot] + limit[g.QD]
+        held = min(max(output, limit[g.QMIN]), limit[g.QMAX])
+        if abs(output - held) > tolerance and limit[g.FREE_ANGLE] and not bus[at + g.FREE_VM, slot]:
+            bus[at + g.Q_SET, slot], bus[at + g.FREE_VM, slot] = held - limit[g.QD], 1.0
+            work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]
+            switched = True
+    return switched
+
+
+@step
+def _write_solution(grid: Grid, work: Work, slot: int, solution: Floats) -> None:
+    size = len(grid.bus)
+    for i in range(size):
+        at = BUS_ROWS * i
+        solution[i], solution[size + i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
+        solution[2 * size + i], solution[3 * size + i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
+
+
+@step
+def _iterate(grid: Grid, pattern: Pattern, work: Work, report: Floats) -> int:
+    """One Newton step in every lane. Count the lanes given up for a failed pivot."""
+    jacobian(grid, pattern, work)
+    pivot = factor(pattern, work.blocks, grid.scale)
+    substitute(pattern, work.blocks, work.vector)
+    _move(grid, work)
+    counters, failed = work.counters, 0
+    for slot in range(LANES):
+        candidate = counters[_CANDIDATE, slot]
+        if candidate == _IDLE:
+            continue
+        report[candidate, ITERATIONS] += 1
+        counters[_SINCE_SWITCH, slot] += 1
+        counters[_SETTLED, slot] *= 2
+        if lane(pivot, slot) < SMALLEST_PIVOT:
+            report[candidate, STATUS], report[candidate, VIOLATION] = NEEDS_PIVOTING, np.inf
+            counters[_CANDIDATE, slot] = _IDLE
+            failed += 1
+    return failed
+
+
+@step
+def _move(grid: Grid, work: Work) -> None:
+    """Apply the step, shortened where it would leave the region that the linearisation describes."""
+    angle, voltage = splat(MAX_ANGLE_STEP), splat(MAX_VOLTAGE_STEP)
+    for i in range(len(grid.bus)):
+        angle = maximum(absolute(load(work.vector, 2 * i)), angle)
+        voltage = maximum(absolute(load(work.vector, 2 * i + 1)), voltage)
+    length = 1.0 / maximum(angle / MAX_ANGLE_STEP, voltage / MAX_VOLTAGE_STEP)
+    for i in range(len(grid.bus)):
+        at = BUS_ROWS * i
+        store(work.bus, at + g.VA, load(work.bus, at + g.VA) + length * load(work.vector, 2 * i))
+        store(work.bus, at + g.VM, load(work.bus, at + g.VM) * (1.0 + length * load(work.vector, 2 * i + 1)))

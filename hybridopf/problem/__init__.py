@@ -1,0 +1,9 @@
+"""Model files, controls and their steps, objectives, and the evaluation of a population."""
+
+from hybridopf.problem.evaluation import Evaluation, evaluate
+from hybridopf.problem.loading import load
+from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective
+from hybridopf.problem.problem import Problem
+from hybridopf.problem.state import State
+
+__all__ = ["BUILT_IN", "Constraint", "Evaluation", "Objective", "Problem", "State", "evaluate", "load"]

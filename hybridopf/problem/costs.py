@@ -1,0 +1,177 @@
+"""Generator cost curves, in $/h of per-unit output: smooth, convex piecewise-linear, or in pieces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from hybridopf.arrays import Floats
+from hybridopf.network import Network
+from hybridopf.network import columns as col
+
+MAX_PIECES = 1000  # of one generator
+_ENVELOPE_LINES = 24
+
+
+@dataclass(frozen=True)
+class Curve:
+    """polynomial(p) + |amplitude · sin(frequency · (origin − p))| on low ≤ p ≤ high."""
+
+    low: float
+    high: float
+    polynomial: tuple[float, ...]  # constant term first
+    amplitude: float = 0.0
+    frequency: float = 0.0
+    origin: float = 0.0
+
+    def ripple(self, p: Floats | float) -> Floats:
+        return self.amplitude * np.sin(self.frequency * (self.origin - p))
+
+    def __call__(self, p: Floats) -> Floats:
+        return polyval(p, self.polynomial) + np.abs(self.ripple(p))
+
+    def smooth_pieces(self, allowed: Floats) -> list["Curve"]:
+        """Cut at valve points and zones. In a piece, the amplitude's sign makes the ripple positive."""
+        pieces = []
+        for start, stop in allowed.tolist():
+            low, high = max(start, self.low), min(stop, self.high)
+            if low > high or (low == high and start < stop):
+                continue
+            cuts = []
+            if self.amplitude and self.frequency:
+                period = np.pi / abs(self.frequency)
+                turns = np.arange(np.ceil((low - self.origin) / period), (high - self.origin) / period)
+                cuts = [cut for cut in (self.origin + period * turns).tolist() if low + 1e-9 < cut < high - 1e-9]
+            for a, b in pairwise([low, *cuts, high]):
+                sign = -1 if self.ripple((a + b) / 2) < 0 else 1
+                pieces.append(replace(self, low=a, high=b, amplitude=sign * self.amplitude))
+        return pieces
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """Each unit has one form: a column of `polynomial`, or `lines`, or `curves`."""
+
+    polynomial: Floats  # a row for each power, constant term first
+    lines: Mapping[int, Floats] = field(default_factory=dict)  # the highest of rows (intercept, slope)
+    curves: Mapping[int, tuple[Curve, ...]] = field(default_factory=dict)  # the cheapest that covers p
+
+    def total(self, output: Floats) -> Floats:
+        each = np.zeros_like(output)
+        for coefficient in self.polynomial[::-1]:
+            each *= output
+            each += coefficient
+        for unit, lines in self.lines.items():
+            each[:, unit] = (lines[:, 0] + lines[:, 1] * output[:, unit, None]).max(axis=1)
+        if self.curves:
+            each[:, list(self.curves)] = self._curved(output)
+        return each.sum(axis=1)
+
+    def curves_of(self, unit: int) -> tuple[Curve, ...]:
+        """A unit's cost as curves, whichever form it has."""
+        if unit in self.curves:
+            return self.curves[unit]
+        if unit not in self.lines:
+            return (Curve(-np.inf, np.inf, tuple(self.polynomial[:, unit].tolist())),)
+        lines = self.lines[unit]
+        kinks = [-np.inf, *(-np.diff(lines[:, 0]) / np.diff(lines[:, 1])).tolist(), np.inf]
+        return tuple(Curve(a, b, tuple(line)) for (a, b), line in zip(pairwise(kinks), lines.tolist(), strict=True))
+
+    def with_curves(self, curves: Mapping[int, tuple[Curve, ...]]) -> "Costs":
+        polynomial = self.polynomial.copy()
+        polynomial[:, list(curves)] = 0
+        lines = {unit: value for unit, value in self.lines.items() if unit not in curves}
+        return Costs(polynomial, lines, {**self.curves, **curves})
+
+    def under_envelopes(self, pieces: Mapping[int, tuple[Curve, ...]]) -> "Costs":
+        """Replace each unit's pieces by lines that support them from below."""
+        return Costs(self.polynomial, {**self.lines, **{unit: _envelope(own) for unit, own in pieces.items()}})
+
+    @cached_property
+    def _table(self) -> tuple[Floats, ...]:
+        flat = [(unit, curve) for unit, curves in self.curves.items() for curve in curves]
+        degree = max(len(curve.polynomial) for _, curve in flat)
+        shape = np.array([(c.low, c.high, c.amplitude, c.frequency, c.origin) for _, c in flat]).T
+        first = np.cumsum([0, *map(len, self.curves.values())])
+        shape[0, first[:-1]], shape[1, first[1:] - 1] = -np.inf, np.inf  # also price an output beyond its limits
+        polynomial = np.array([np.pad(c.polynomial, (0, degree - len(c.polynomial))) for _, c in flat]).T
+        return np.array([unit for unit, _ in flat]), first[:-1], polynomial, *shape
+
+    def _curved(self, output: Floats) -> Floats:
+        unit, first, polynomial, low, high, amplitude, frequency, origin = self._table
+        p = output[:, unit]  # type: ignore[index]
+        cost = polyval(p, polynomial, tensor=False) + np.abs(amplitude * np.sin(frequency * (origin - p)))
+        return np.minimum.reduceat(np.where((low <= p) & (p <= high), cost, np.inf), first, axis=1)  # type: ignore[arg-type]
+
+
+def _envelope(pieces: tuple[Curve, ...]) -> Floats:
+    grids = [np.linspace(piece.low, piece.high, 400) for piece in pieces]
+    p, cost = np.concatenate(grids), np.concatenate([piece(g) for piece, g in zip(pieces, grids, strict=True)])
+    # Between samples a curve dips below its chord by at most an eighth of its second difference.
+    dip = max(np.diff(piece(g), 2).max(initial=0) for piece, g in zip(pieces, grids, strict=True)) / 8
+    hull: list[tuple[float, float]] = []
+    for x, y in sorted(zip(p.tolist(), cost.tolist(), strict=True)):
+        if hull and x == hull[-1][0]:
+            continue
+        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) >= (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0]):
+            hull.pop()
+        hull.append((x, y))
+    corner, height = np.array(hull).T
+    if len(corner) == 1:
+        return np.array([[height[0], 0.0]])
+    probes = np.linspace(corner[0], corner[-1], _ENVELOPE_LINES)
+    edges = np.unique(np.searchsorted(corner, probes).clip(1, len(corner) - 1)) - 1
+    slope = (np.diff(height) / np.diff(corner))[edges]
+    return np.column_stack([height[edges] - slope * corner[edges] - dip, slope])
+
+
+def read_costs(network: Network) -> tuple[Costs | None, Costs | None]:
+    """The case's active and reactive costs; None where it gives none."""
+    case, count = network.case, len(network.case.gen)
+    if not len(case.gencost):
+        return None, None
+    if len(case.gencost) not in (count, 2 * count):
+        cause = f"{len(case.gencost)} cost rows for {count} generators; it needs {count}, or {2 * count} with reactive costs"
+        raise case.error("gencost", len(case.gencost) - 1, cause)
+    active = _read_rows(network, 0)
+    if len(case.gencost) == count:
+        return active, None
+    reactive = _read_rows(network, count)
+    for unit in reactive.curves:
+        raise case.error("gencost", count + network.units.row[unit], "a reactive cost that is not convex is not supported")
+    return active, (reactive if reactive.lines or reactive.polynomial.any() else None)
+
+
+def _read_rows(network: Network, offset: int) -> Costs:
+    case, base = network.case, network.base_mva
+    polynomial = np.zeros((case.gencost.shape[1] - col.COST, len(network.units)))
+    lines, curves = {}, {}
+    for unit, row in enumerate((network.units.row + offset).tolist()):
+        model, count, values = case.gencost[row, col.MODEL], case.gencost[row, col.NCOST], case.gencost[row, col.COST :]
+        if model not in (col.PIECEWISE_LINEAR, col.POLYNOMIAL):
+            raise case.error("gencost", row, f"cost model {model:g} is neither 1 (piecewise linear) nor 2 (polynomial)")
+        width = count * (2 if model == col.PIECEWISE_LINEAR else 1)
+        if not 0 <= width <= len(values) or count % 1:
+            raise case.error("gencost", row, f"n = {count:g} does not fit the {len(values)} numbers after it")
+        values = values[: int(width)]
+        if not np.isfinite(values).all():
+            raise case.error("gencost", row, "a coefficient is not a finite number")
+        if model == col.POLYNOMIAL:
+            polynomial[: len(values), unit] = values[::-1] * base ** np.arange(len(values))
+            continue
+        p, cost = values[::2] / base, values[1::2]
+        if count < 2 or (np.diff(p) <= 0).any():
+            raise case.error("gencost", row, "a piecewise-linear cost needs two or more points of rising output")
+        slope = np.diff(cost) / np.diff(p)
+        segments = np.column_stack([cost[:-1] - slope * p[:-1], slope])
+        overshoot = (segments[:, :1] + segments[:, 1:] * p - cost).max()
+        if overshoot <= 1e-6 * np.abs(cost).max():  # convex, up to the rounding of its points
+            lines[unit] = segments[np.sort(np.unique(slope, return_index=True)[1])]
+        else:
+            edges = pairwise([-np.inf, *p[1:-1].tolist(), np.inf])
+            curves[unit] = tuple(Curve(a, b, tuple(s)) for (a, b), s in zip(edges, segments.tolist(), strict=True))
+    degree = np.flatnonzero(polynomial.any(axis=1)).max(initial=0)
+    return Costs(polynomial[: degree + 1], lines, curves)

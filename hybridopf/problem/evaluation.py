@@ -1,0 +1,78 @@
+"""Evaluation of a population: power flows, objectives and how far each candidate is from feasible."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats
+from hybridopf.errors import InputError
+from hybridopf.problem.limits import TOLERANCE, Limit, check_limits, further_excess
+from hybridopf.problem.objectives import Objective
+from hybridopf.problem.state import State
+
+if TYPE_CHECKING:
+    from hybridopf.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A row for each candidate. Where the power flow diverged, objectives are NaN and violation is infinite."""
+
+    controls: Floats  # as solved: after Q-limit switching, a switched bus shows its solved voltage
+    objectives: Floats
+    violation: Floats  # the summed excess, in pu, of the limits that are passed
+    converged: Bools
+    state: State
+
+    @property
+    def feasible(self) -> Bools:
+        return self.violation == 0
+
+    def violations(self, row: int) -> list[Limit]:
+        """Every limit that one candidate passes, the worst first."""
+        return [limit for limit in check_limits(self, row, -TOLERANCE) if self.converged[row]]
+
+
+def evaluate(
+    problem: "Problem",
+    x: Floats,
+    *,
+    starts: Floats | None = None,
+    switching: bool = False,
+    polish: bool = False,
+    tolerance: float = TOLERANCE,
+    check_controls: bool = True,
+    threads: int = 1,
+) -> Evaluation:
+    controls, network = problem.controls, problem.network
+    setting = x * controls.scale
+    flows = problem.power_flow.solve(
+        setting, tolerance=tolerance, starts=starts, switching=switching, polish=polish, threads=threads
+    )
+    solved = slice(None) if flows.converged.all() else flows.converged
+    if switching:
+        x = x.copy()
+        x[solved, controls.vg] = setting[solved, controls.vg] = flows.voltage[solved][:, network.generator_buses]
+    state = sound = State(problem, setting, flows.voltage, flows.injection, threads)
+    if not isinstance(solved, slice):
+        sound = State(problem, setting[solved], flows.voltage[solved], flows.injection[solved], threads)
+
+    objectives, violation = np.full((len(x), len(problem.objectives)), np.nan), flows.violation.copy()
+    if len(sound.vm):
+        values = {quantity.name: measure(quantity, sound) for quantity in problem.quantities}
+        for column, objective in enumerate(problem.objectives):
+            objectives[solved, column] = values[objective.name]
+        violation[solved] += further_excess(sound, x[solved], values, tolerance, check_controls)
+    violation[~np.isfinite(objectives.sum(axis=1) + violation)] = np.inf
+    return Evaluation(x, objectives, violation, flows.converged, state)
+
+
+def measure(quantity: Objective, state: State) -> Floats:
+    values = np.asarray(quantity.numeric(state), dtype=float)
+    if values.shape != (len(state.vm),):
+        raise InputError(
+            f"the numeric form of {quantity.name!r} must return one value for each candidate, "
+            f"shape ({len(state.vm)},); it returned shape {values.shape}"
+        )
+    return values

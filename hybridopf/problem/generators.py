@@ -1,0 +1,89 @@
+"""What a model file adds to the generators: valve points, fuels, prohibited zones and emission."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.errors import listing
+from hybridopf.network import Network
+from hybridopf.network import columns as col
+from hybridopf.problem.costs import MAX_PIECES, Costs, Curve, read_costs
+from hybridopf.problem.modelfile import Generator, ModelFile
+from hybridopf.schema import Document
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    active_cost: Costs | None
+    reactive_cost: Costs | None
+    emission: Floats  # a row of α, β, γ, ω, μ for each unit; NaN where none is given
+    allowed: tuple[Floats, ...]  # each unit's operating ranges in MW, as rows of (low, high)
+
+    def pieces(self, allowed: Mapping[int, Floats], priced: bool) -> dict[int, tuple[Curve, ...]]:
+        """The smooth pieces of each unit that has a choice of them or a valve point."""
+        costs = self.active_cost if priced else None
+        found = {}
+        for unit, ranges in allowed.items():
+            if len(ranges) > 1 or (costs and unit in costs.curves):
+                curves = costs.curves_of(unit) if costs else (Curve(-np.inf, np.inf, (0.0,)),)
+                found[unit] = tuple(piece for curve in curves for piece in curve.smooth_pieces(ranges))
+        return found
+
+
+def build_generators(network: Network, model: ModelFile, document: Document) -> Generators:
+    active, reactive = read_costs(network)
+    limits = network.case.gen[network.units.row][:, [col.PMIN, col.PMAX]]
+    far = 2 * np.abs(network.buses.pd).sum() * network.base_mva + np.abs(limits[np.isfinite(limits)]).sum()
+    allowed = list(np.where(np.isfinite(limits), limits, [-far, far])[:, None, :])
+    emission, curves, seen = np.full((len(allowed), 5), np.nan), {}, set()
+    for number, entry in enumerate(model.generators):
+        label = f"{entry.bus}_{entry.unit}" if entry.unit > 1 else str(entry.bus)
+        try:
+            if label not in network.unit_labels:
+                raise ValueError(f"no generator {label} is in service; choose from: {listing(network.unit_labels, 60)}")
+            unit = network.unit_labels.index(label)
+            if unit in seen:
+                raise ValueError(f"generator {label} is described twice")
+            seen.add(unit)
+            if entry.valve or entry.fuels or (entry.zones and active):
+                curves[unit] = _curves(entry, active, unit, allowed[unit][0], network.base_mva)
+            allowed[unit] = _without_zones(allowed[unit], entry.zones)
+        except ValueError as error:
+            raise document.error(["generators", number], str(error)) from None
+        emission[unit] = entry.emission or np.nan
+    return Generators(active and active.with_curves(curves), reactive, emission, tuple(allowed))
+
+
+def _curves(entry: Generator, costs: Costs | None, unit: int, limits: Floats, base: float) -> tuple[Curve, ...]:
+    if costs is None:
+        raise ValueError("the case has no gencost table for these costs to change")
+
+    def with_valve(curve: Curve, valve: list[float] | None, origin: float) -> Curve:
+        if valve and abs(valve[1]) * (limits[1] - limits[0]) / np.pi > MAX_PIECES:
+            raise ValueError(f"valve = [d, e] gives more than {MAX_PIECES} valve points; e is in radians per MW")
+        return replace(curve, amplitude=valve[0], frequency=valve[1] * base, origin=origin / base) if valve else curve
+
+    if not entry.fuels:
+        return tuple(with_valve(curve, entry.valve, limits[0]) for curve in costs.curves_of(unit))
+    if entry.fuels[0].range[0] > limits[0] or entry.fuels[-1].range[1] < limits[1]:
+        raise ValueError(f"the fuels must cover the unit's range, {limits[0]:g} to {limits[1]:g} MW")
+    curves = []
+    for fuel in entry.fuels:
+        polynomial = tuple(value * base**power for power, value in enumerate(fuel.cost))
+        curves.append(with_valve(Curve(fuel.range[0] / base, fuel.range[1] / base, polynomial), fuel.valve, fuel.range[0]))
+    return tuple(curves)
+
+
+def _without_zones(allowed: Floats, zones: list[list[float]]) -> Floats:
+    """A zone is open: its two ends are allowed."""
+    ranges = allowed.tolist()
+    for start, stop in zones:
+        if stop <= allowed[0, 0] or start >= allowed[0, 1] or start == stop:
+            raise ValueError(f"the zone {[start, stop]} prohibits nothing between {allowed[0, 0]:g} and {allowed[0, 1]:g} MW")
+        halves = [half for low, high in ranges for half in ((low, min(high, start)), (max(low, stop), high))]
+        ranges = [[low, high] for low, high in halves if low <= high]
+    if not ranges:
+        raise ValueError("the zones leave the unit no output at all")
+    return np.array(ranges)

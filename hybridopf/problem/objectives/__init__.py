@@ -1,0 +1,11 @@
+"""The objectives. Each module defines its own whole: name, unit, numeric form and Pyomo form."""
+
+from hybridopf.problem.objectives import cost, emission, lindex, losses, modal, vdev
+from hybridopf.problem.objectives.base import Constraint, Objective
+
+BUILT_IN = {
+    objective.name: objective
+    for objective in (cost.COST, losses.LOSS, vdev.VDEV, modal.MODAL, emission.EMISSION, lindex.LINDEX, losses.QLOSS)
+}
+
+__all__ = ["BUILT_IN", "Constraint", "Objective"]

@@ -1,0 +1,56 @@
+"""What an objective or a constraint consists of."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+from hybridopf.arrays import Floats
+from hybridopf.problem.state import State
+
+if TYPE_CHECKING:
+    from hybridopf.problem.problem import Problem
+
+Model = Any  # a pyomo.ConcreteModel; Pyomo loads only once a form is built
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Something to minimise.
+
+    `numeric(state)` returns a value for each candidate. `symbolic(model)` returns the same quantity
+    as a Pyomo expression, and may add variables and constraints to the model. Without it the
+    objective is still optimised, but has no anchor and cannot be validated.
+    """
+
+    name: str
+    numeric: Callable[[State], Floats]
+    symbolic: Callable[[Model], Any] | None = None
+    _: KW_ONLY
+    unit: str = ""
+    label: str = ""
+    # The rest serves the built-in objectives.
+    start: Callable[[Model, State], None] | None = None  # sets its own variables at one solved point
+    lacks: Callable[["Problem"], str | None] | None = None  # names the data that a problem is missing
+    stricter: Callable[[], "Objective"] | None = None  # the form to try when this one understates the value
+
+    @property
+    def title(self) -> str:
+        return (self.label or self.name) + (f" ({self.unit})" if self.unit else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A quantity that must stay at or below `upper`. Its two forms are those of an `Objective`."""
+
+    name: str
+    numeric: Callable[[State], Floats]
+    symbolic: Callable[[Model], Any] | None = None
+    upper: float = 0.0
+
+    @property
+    def quantity(self) -> Objective:
+        return Objective(self.name, self.numeric, self.symbolic)
+
+
+def lacks_load_bus(problem: "Problem") -> str | None:
+    return None if len(problem.network.load_buses) else "a bus without a generator"

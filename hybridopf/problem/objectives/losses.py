@@ -1,0 +1,35 @@
+"""Active loss (generation less demand), and reactive loss (I²X over the series reactances)."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.problem.objectives.base import Model, Objective
+from hybridopf.problem.state import State
+
+
+def _active(state: State) -> Floats:
+    network = state.problem.network
+    return (state.pg.sum(axis=1) - network.buses.pd.sum()) * network.base_mva
+
+
+def _active_symbolic(model: Model) -> Any:
+    network = model.problem.network
+    return (sum(model.pg.values()) - float(network.buses.pd.sum())) * network.base_mva
+
+
+def _reactive(state: State) -> Floats:
+    network, (start, end) = state.problem.network, state._branch_ends
+    return (np.abs(start - end) ** 2 * -network.branches.series.imag).sum(axis=1) * network.base_mva
+
+
+def _reactive_symbolic(model: Model) -> Any:
+    network = model.problem.network
+    pairs = zip(network.branch_labels, network.branches.series.imag.tolist(), strict=True)
+    drops = (-b * (model.square_from[k] + model.square_to[k] - 2 * model.cosine[k]) for k, b in pairs)
+    return sum(drops) * network.base_mva
+
+
+LOSS = Objective("loss", _active, _active_symbolic, unit="MW", label="Active loss")
+QLOSS = Objective("qloss", _reactive, _reactive_symbolic, unit="MVAr", label="Reactive loss")

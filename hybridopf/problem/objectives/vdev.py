@@ -1,0 +1,31 @@
+"""Voltage deviation: the sum of |V − 1| over the load buses."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.problem.objectives.base import Model, Objective, lacks_load_bus
+from hybridopf.problem.state import State
+
+
+def _numeric(state: State) -> Floats:
+    return np.abs(np.take(state.vm, state.problem.network.load_buses, axis=1) - 1).sum(axis=1)
+
+
+def _symbolic(model: Model) -> Any:
+    """Each deviation lies above V − 1 and 1 − V. It is loose unless something presses on the sum."""
+    import pyomo.environ as pyo
+
+    model.deviation = pyo.Var(model.load_buses, bounds=(None, 2.0), initialize=0.1)
+    model.deviation_up = pyo.Constraint(model.load_buses, rule=lambda m, i: m.deviation[i] >= m.vm[i] - 1)
+    model.deviation_down = pyo.Constraint(model.load_buses, rule=lambda m, i: m.deviation[i] >= 1 - m.vm[i])
+    return sum(model.deviation.values())
+
+
+def _start(model: Model, state: State) -> None:
+    for bus, deviation in model.deviation.items():
+        deviation.value = abs(model.vm[bus].value - 1)
+
+
+VDEV = Objective("vdev", _numeric, _symbolic, unit="pu", label="Voltage deviation", start=_start, lacks=lacks_load_bus)

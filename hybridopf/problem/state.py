@@ -1,0 +1,98 @@
+"""Solved candidates, as the numeric form of an objective sees them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybridopf.arrays import Complexes, Floats
+from hybridopf.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from hybridopf.problem.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Arrays with a row for each candidate, in per unit and radians like the Pyomo model.
+
+    `vm` and `va` have a column for each bus, `pg` and `qg` for each generator, and `s_from` and
+    `s_to` for each branch. `bus`, `unit` and `branch` give a column's number.
+    """
+
+    problem: "Problem"
+    _setting: Floats
+    _voltage: Floats
+    _injection: Floats
+    _threads: int = 1
+
+    def bus(self, number: int) -> int:
+        return _find("bus", str(number), self.problem.network.buses.number.astype(str).tolist())
+
+    def unit(self, label: int | str) -> int:
+        """By its bus, or as "5_2" for the second unit on bus 5."""
+        return _find("generator", str(label), self.problem.network.unit_labels)
+
+    def branch(self, label: str) -> int:
+        """By its ends, as in "6_9"."""
+        return _find("branch", label, self.problem.network.branch_labels)
+
+    @property
+    def vm(self) -> Floats:
+        return self._voltage[:, : len(self.problem.network.buses)]
+
+    @property
+    def va(self) -> Floats:
+        return self._voltage[:, len(self.problem.network.buses) :]
+
+    @cached_property
+    def pg(self) -> Floats:
+        network, controls = self.problem.network, self.problem.controls
+        pg = np.empty((len(self._setting), len(network.units)))
+        pg[:, controls.units] = self._setting[:, controls.pg]
+        for unit, bus, others in network.slacks:
+            pg[:, unit] = self._injection[:, bus] + network.buses.pd[bus]
+            for other in others:
+                pg[:, unit] -= pg[:, other]
+        return pg
+
+    @cached_property
+    def qg(self) -> Floats:
+        network = self.problem.network
+        offset, share = network.q_sharing
+        return offset + share * self._bus_qg[:, network.units.bus]
+
+    @property
+    def s_from(self) -> Complexes:
+        return self._branch_power[0]
+
+    @property
+    def s_to(self) -> Complexes:
+        return self._branch_power[1]
+
+    @property
+    def _bus_qg(self) -> Floats:
+        buses = self.problem.network.buses
+        return self._injection[:, len(buses) :] + buses.qd
+
+    @cached_property
+    def _branch_ends(self) -> tuple[Complexes, Complexes]:
+        """The voltages at the two ends of each series impedance."""
+        branches, controls = self.problem.network.branches, self.problem.controls
+        ratio = np.tile(branches.ratio, (len(self._setting), 1))
+        ratio[:, controls.taps] = self._setting[:, controls.tap]
+        voltage = self.vm * np.exp(1j * self.va)
+        return voltage[:, branches.start] * np.exp(-1j * branches.shift) / ratio, voltage[:, branches.end]
+
+    @cached_property
+    def _branch_power(self) -> tuple[Complexes, Complexes]:
+        branches, (start, end) = self.problem.network.branches, self._branch_ends
+        current, charging = branches.series * (start - end), 0.5j * branches.charging
+        return start * np.conj(current + charging * start), end * np.conj(charging * end - current)
+
+
+def _find(kind: str, label: str, labels: list[str]) -> int:
+    if label not in labels:
+        raise InputError(unknown(kind, label, labels))
+    return labels.index(label)
