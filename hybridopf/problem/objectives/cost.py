@@ -41,6 +41,8 @@ def _smooth_terms(model: Model, costs: Costs, output: Any) -> Any:
         scale, height = _line_scale(lines), model.line_cost[output.local_name, labels[unit]]
         for intercept, slope in (lines / scale).tolist():
             model.above_lines.add(height >= intercept + slope * output[labels[unit]])
+        if None not in (ends := output[labels[unit]].bounds):  # or it would drift off when cost has no weight
+            height.setub(1 + max(float((lines[:, 0] + lines[:, 1] * end).max()) for end in ends) / scale)
         total += scale * height
     return total
 

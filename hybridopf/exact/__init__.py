@@ -1,0 +1,1 @@
+"""The Pyomo formulation, the IPOPT back ends, anchors and the ε-constraint sweep."""

@@ -1,0 +1,91 @@
+"""What the two IPOPT back ends have in common."""
+
+import hashlib
+import io
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.common.log import LoggingIntercept
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from hybridopf.arrays import Floats, Ints
+
+SOLVED, INFEASIBLE, TIME_LIMIT = "solved", "infeasible", "time limit"
+
+# Bounds are not relaxed: 1e-8 pu of voltage across a short line is more reactive power than a limit may give.
+_COMMON = {"tol": 1e-8, "constr_viol_tol": 1e-8, "acceptable_constr_viol_tol": 1e-7, "bound_relax_factor": 0.0}
+_WARM_PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
+OPTIONS: dict[str, dict[str, Any]] = {
+    "cold": _COMMON | {"max_iter": 600},
+    "near": _COMMON | {"max_iter": 200, "mu_init": 1e-2, "bound_push": 1e-3, "bound_frac": 1e-3},
+    "warm": _COMMON
+    | {"max_iter": 100, "warm_start_init_point": "yes", "mu_strategy": "adaptive"}
+    | {f"warm_start_{name}": 1e-4 for name in _WARM_PUSHES},
+    "adaptive": _COMMON | {"max_iter": 600, "mu_strategy": "adaptive", "bound_relax_factor": 1e-10},
+}
+
+
+class Written:
+    """A Pyomo model's NL text and the order of its variables. Later solves may change only their bounds."""
+
+    def __init__(self, model: Any) -> None:
+        stream = io.StringIO()
+        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+            info = NLWriter().write(model, stream, export_defined_variables=False, linear_presolve=False, scale_model=False)
+        self.model, self.text, self.variables = model, stream.getvalue(), list(info.variables)
+        self._position = ComponentMap((variable, i) for i, variable in enumerate(self.variables))
+        bounds = np.array([variable.bounds for variable in self.variables], float)
+        self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
+        self.upper = np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1])
+
+    @cached_property
+    def name(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    def positions(self, variables: Any) -> Ints:
+        """-1 for a variable that is fixed or appears nowhere."""
+        return np.array([self._position.get(variable, -1) for variable in variables], int)
+
+    def values(self) -> Floats:
+        return np.array([variable.value or 0.0 for variable in self.variables])
+
+    def load(self, x: Floats) -> None:
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    model: Written
+    x: Floats
+    lower: Floats
+    upper: Floats
+    options: str = "cold"
+    duals: Floats | None = None  # of the variables' bounds, then of the constraints
+
+    @cached_property
+    def key(self) -> str:
+        digest = hashlib.sha256(f"{self.model.name}{self.options}".encode())
+        for array in (self.x, self.lower, self.upper, self.duals):
+            digest.update(b"" if array is None else array.tobytes())
+        return digest.hexdigest()[:24]
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    status: str
+    x: Floats
+    duals: Floats | None = None
+    iterations: int = 0
+
+
+class Backend(Protocol):
+    def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
+        """Start a solve; the returned function waits for it, until the deadline on `time.monotonic`."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,115 @@
+"""The augmented ε-constraint sweep: minimise the first objective with the others bounded."""
+
+from dataclasses import dataclass, field, replace
+
+import moocore
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.exact.anchors import Payoff
+from hybridopf.exact.backend import INFEASIBLE
+from hybridopf.exact.engine import Exact
+from hybridopf.exact.goal import AUGMENTATION, Goal, Solution, nearest
+
+# The price of missing a level. It makes an infeasible level a quick, well-posed solve.
+ELASTIC_PRICE = 1e3
+_END = 1e-4  # of each range: how far the outermost levels lie inside the anchors
+_SAME = 1e-5  # of each range: points closer than this are one
+_BATCH = 16
+
+
+@dataclass
+class Sweep:
+    """`levels`, `statuses` and `solutions` have an entry for each level that was solved."""
+
+    payoff: Payoff
+    levels: list[Floats] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)
+    solutions: list[Solution] = field(default_factory=list)
+
+    @property
+    def points(self) -> list[Solution]:
+        """The distinct, non-dominated solutions that met their levels, by their first objective."""
+        return distinct([solution for solution in self.solutions if solution.meets_levels], self.payoff)
+
+
+def distinct(solutions: list[Solution], payoff: Payoff) -> list[Solution]:
+    if not solutions:
+        return []
+    cells = np.round((np.array([solution.objectives for solution in solutions]) - payoff.ideal) / payoff.span / _SAME)
+    kept = np.flatnonzero(moocore.is_nondominated(cells)) if cells.shape[1] > 1 else [cells.argmin()]
+    return sorted((solutions[row] for row in kept), key=lambda solution: solution.objectives[0])
+
+
+def bounded_goal(levels: Floats, payoff: Payoff, guide: Solution, elastic: bool) -> Goal:
+    """`levels` has an entry for every objective; the first is ignored."""
+    weights = np.r_[1.0, np.full(len(levels) - 1, AUGMENTATION)]
+    return Goal(weights, np.r_[np.inf, levels[1:]], payoff.span, ELASTIC_PRICE * elastic, guide=guide)
+
+
+def sweep(exact: Exact, payoff: Payoff, count: int, *, held_out: bool) -> Sweep:
+    """`count` even levels for two objectives; above two, levels that fill the box until `count` points stand.
+
+    The held-out levels and the seeds' levels are offset by an irrational share, so none coincide.
+    """
+    result, bounded = Sweep(payoff), len(payoff.anchors) - 1
+    if held_out:
+        corners = (payoff.table[:, 1:] - payoff.ideal[1:]) / payoff.span[1:] + _END
+        _solve(exact, result, np.array([[_END], [1 - _END]]) if bounded == 1 else corners, attainable=True)
+    if not payoff.conflicting:
+        return result
+    if bounded == 1:
+        shares = np.linspace(_END, 1 - _END, count)[1:-1] if held_out else (np.arange(count) + 2**0.5 - 1) / count
+        for batch in _coarse_to_fine(shares):
+            _solve(exact, result, batch[:, None], attainable=True)
+    else:
+        _fill_box(exact, result, count, 0.5 if held_out else 2**0.5)
+    return result
+
+
+def _coarse_to_fine(shares: Floats) -> list[Floats]:
+    """So that every level has solved neighbours to start from."""
+    rank = np.arange(len(shares))
+    coarse, middle = rank % 16 == 8, rank % 4 == 0
+    return [shares[coarse], shares[middle & ~coarse], shares[~middle]]
+
+
+def _fill_box(exact: Exact, result: Sweep, count: int, offset: float) -> None:
+    """Walk a Kronecker sequence, passing over levels whose outcome earlier ones imply."""
+    payoff, bounded = result.payoff, len(result.payoff.anchors) - 1
+    ratio = 2.0
+    for _ in range(60):  # the root of x^(d + 1) = x + 1, which spreads the sequence most evenly
+        ratio = (1 + ratio) ** (1 / (bounded + 1))
+    shares = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
+    checked = 0
+    while len(shares) and (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
+        for level, solution in zip(result.levels[checked:], result.solutions[checked:], strict=True):
+            if solution.solved:
+                asked, reached = ((values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives))
+                if solution.meets_levels:
+                    shares = shares[~((reached <= shares) & (shares <= asked)).all(axis=1)]
+                else:
+                    shares = shares[~(shares < asked + solution.shift).all(axis=1)]
+        checked, size = len(result.levels), min(_BATCH, max(missing, 4))
+        _solve(exact, result, shares[:size], attainable=False)
+        shares = shares[size:]
+        if exact.out_of_time:
+            return
+
+
+def _solve(exact: Exact, result: Sweep, shares: Floats, attainable: bool) -> None:
+    payoff = result.payoff
+    known = payoff.solved + [solution for solution in result.solutions if solution.solved]
+    levels = [np.r_[np.inf, payoff.ideal[1:] + share * payoff.span[1:]] for share in shares]
+    elastic = not attainable or bool(exact.problem.pieces)
+    goals = [bounded_goal(level, payoff, nearest(known, level, payoff.span), elastic) for level in levels]
+    solutions = exact.solve(goals)
+    if attainable:  # a missed level was too steep for the price, or the start was in the wrong valley
+        missed = [row for row, solution in enumerate(solutions) if not solution.meets_levels]
+        inside = [min(known, key=lambda s: np.max((s.objectives - levels[row]) / payoff.span)) for row in missed]
+        again = [replace(goals[row], price=0.0, guide=None, start=s.point, pieces=s.pieces) for row, s in zip(missed, inside, strict=True)]
+        for row, solution in zip(missed, exact.solve(again), strict=True):
+            solutions[row] = solution
+    result.levels += levels
+    result.solutions += solutions
+    result.statuses += [INFEASIBLE if s.solved and not s.meets_levels else s.status for s in solutions]
