@@ -2,7 +2,7 @@
 
 from hybridopf.arrays import Floats
 from hybridopf.jit import step
-from hybridopf.powerflow.lanes import Lanes, absolute, load, minimum, splat, store, where_above
+from hybridopf.lanes import Lanes, absolute, load, minimum, splat, store, where_above
 from hybridopf.powerflow.pattern import Pattern
 
 Block = tuple[Lanes, Lanes, Lanes, Lanes]  # by rows

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.network import Network
-from hybridopf.powerflow.lanes import LANES, allocate
+from hybridopf.lanes import LANES, allocate
 from hybridopf.powerflow.pattern import Pattern, block_count, indices
 
 # Columns of Grid.bus. G and B are the self admittance without the controlled taps and capacitors.

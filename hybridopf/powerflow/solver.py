@@ -15,7 +15,7 @@ from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.network import Network
 from hybridopf.powerflow import newton, stability
 from hybridopf.powerflow.grid import allocate_work, flatten
-from hybridopf.powerflow.lanes import LANES
+from hybridopf.lanes import LANES
 from hybridopf.powerflow.pattern import analyse
 from hybridopf.powerflow.plain import Circuit, dc_angles, phasors
 

@@ -17,7 +17,7 @@ from hybridopf.powerflow.blocks import (
 )
 from hybridopf.powerflow.equations import injections, jacobian, place
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
-from hybridopf.powerflow.lanes import (
+from hybridopf.lanes import (
     LANES,
     Lanes,
     absolute,

@@ -1,0 +1,1 @@
+"""Judging points and fronts: indicators, validation, the compromise, replays and modal analysis."""

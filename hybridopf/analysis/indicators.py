@@ -1,0 +1,58 @@
+"""Quality indicators of a front against a reference, and the compromise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import moocore
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats
+
+CORNER = 1.1  # of the hypervolume's box, in normalised objectives
+
+
+def non_dominated(objectives: Floats, keep_equal: bool = False) -> Bools:
+    if objectives.shape[1] == 1:  # moocore wants two columns
+        objectives = np.hstack([objectives, objectives])
+    return moocore.is_nondominated(objectives, keep_weakly=keep_equal) if len(objectives) else np.zeros(0, bool)
+
+
+def compromise(objectives: Floats, weights: Floats) -> int:
+    """The row with the least weighted sum of (f − min) / (max − min)."""
+    span = np.ptp(objectives, axis=0)
+    return int(((objectives - objectives.min(axis=0)) / np.where(span > 0, span, 1) * weights).sum(axis=1).argmin())
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """Reference points, and the normalisation under which fronts are compared with them."""
+
+    points: Floats
+    ideal: Floats
+    span: Floats
+
+    def normalise(self, objectives: Floats) -> Floats:
+        z = (objectives - self.ideal) / self.span
+        return np.hstack([z, z]) if z.shape[1] == 1 else z
+
+    def hypervolume_share(self, front: Floats) -> float:
+        return self._hypervolume(front) / self._own_hypervolume if self._own_hypervolume else np.nan
+
+    def indicators(self, front: Floats) -> dict[str, float]:
+        """An empty front gets the worst value of each."""
+        if not len(front):
+            return {"hypervolume_share": 0.0, "igd_plus": np.inf, "additive_epsilon": np.inf}
+        z, reference = self.normalise(front), self.normalise(self.points)
+        return {
+            "hypervolume_share": self.hypervolume_share(front),
+            "igd_plus": float(moocore.igd_plus(z, reference)),
+            "additive_epsilon": float(moocore.epsilon_additive(z, reference)),
+        }
+
+    @cached_property
+    def _own_hypervolume(self) -> float:
+        return self._hypervolume(self.points)
+
+    def _hypervolume(self, front: Floats) -> float:
+        z = self.normalise(front)
+        return float(moocore.hypervolume(z, ref=np.full(z.shape[1], CORNER))) if len(z) else 0.0

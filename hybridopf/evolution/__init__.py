@@ -1,0 +1,1 @@
+"""SpDEA and MODE: operators, archive and spherical pruning. Nothing here knows power systems."""

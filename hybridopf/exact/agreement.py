@@ -1,0 +1,58 @@
+"""Checking that the numeric and the Pyomo form of a user's quantity are the same function."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hybridopf.errors import InputError
+from hybridopf.exact.backend import SOLVED, Backend
+from hybridopf.exact.formulation import add_quantities, build_network_model, load_state
+from hybridopf.exact.standalone import solve_with
+from hybridopf.problem import BUILT_IN, Objective, Problem, State, evaluate
+from hybridopf.problem.evaluation import measure
+
+_POINTS = 4
+
+
+def check_forms(problem: Problem, backend: Backend) -> None:
+    """Compare them at a few solved points that lie well apart."""
+    own = [q for q in problem.quantities if q.symbolic and BUILT_IN.get(q.name) is not q]
+    for state in _states(problem) if own else ():
+        for quantity in own:
+            numeric, symbolic = float(measure(quantity, state)[0]), _symbolic_value(quantity, state, backend)
+            if not abs(numeric - symbolic) <= 1e-6 * max(abs(numeric), 1):
+                raise InputError(
+                    f"the two forms of {quantity.name!r} disagree at a test point: the numeric form gives "
+                    f"{numeric:.9g} and the Pyomo form {symbolic:.9g}. Both see per unit and radians"
+                )
+
+
+def _states(problem: Problem) -> list[State]:
+    controls, rng = problem.controls, np.random.default_rng(0)
+    states: list[State] = []
+    for share in 0.5 ** np.arange(16):
+        x = problem.case_controls + share * (rng.uniform(controls.lower, controls.upper) - problem.case_controls)
+        found = evaluate(problem, x[None], polish=True)
+        if found.converged[0] and len(states) < _POINTS:
+            states.append(found.state)
+    if not states:
+        raise InputError("no power flow near the case's stored point converges, so the two forms cannot be compared")
+    return states
+
+
+def _symbolic_value(quantity: Objective, state: State, backend: Backend) -> float:
+    """With the network held at the state, the least value over whatever variables the form adds."""
+    model = build_network_model(state.problem, [])
+    for constraint in model.component_objects(pyo.Constraint):
+        constraint.deactivate()
+    network = list(model.component_data_objects(pyo.Var))
+    model.del_component("quantity")
+    add_quantities(model, [quantity])
+    load_state(model, state, [quantity])
+    for variable in network:
+        variable.bounds = None, None
+        variable.fix()
+    if not all(variable.fixed for variable in model.component_data_objects(pyo.Var)):
+        model.objective = pyo.Objective(expr=100 * model.quantity[quantity.name])
+        if (status := solve_with(model, backend)) != SOLVED:
+            raise InputError(f"the Pyomo form of {quantity.name!r} has no least value at a test point: {status}")
+    return float(pyo.value(model.quantity[quantity.name]))

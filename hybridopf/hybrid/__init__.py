@@ -1,0 +1,1 @@
+"""Seeding, refinement and the run itself."""

@@ -1,0 +1,54 @@
+"""Timing the stages of a run, and telling whoever watches."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from hybridopf.arrays import Floats
+
+# Called with the stage, the work done in it, and the work it will take, if that is known.
+Progress = Callable[[str, int, int | None], None]
+
+
+class Monitor:
+    def __init__(self, progress: Progress | None = None) -> None:
+        self.started = self._since = time.monotonic()
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.history: list[tuple[int, float, Floats]] | None = None  # flows, seconds and the front then
+        self._progress, self._stages = progress, ["setup"]
+        self._done: dict[str, int] = defaultdict(int)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time spent in an inner stage is not charged to the outer one."""
+        self.settle()
+        self._stages.append(name)
+        self.report(self._done[name])
+        try:
+            yield
+        finally:
+            self.settle()
+            self._stages.pop()
+
+    def settle(self) -> None:
+        now = time.monotonic()
+        self.seconds[self._stages[-1]] += now - self._since
+        self._since = now
+
+    def report(self, done: int, total: int | None = None) -> None:
+        if self._progress:
+            self._progress(self._stages[-1], done, total)
+
+    def count_solve(self) -> None:
+        self._done[self._stages[-1]] += 1
+        self.report(self._done[self._stages[-1]])
+
+    def remember(self, flows: int, front: Floats, always: bool = False) -> None:
+        """Keep the front each time the flows have grown by a tenth."""
+        if self.history is not None and (always or not self.history or flows > 1.1 * self.history[-1][0]):
+            self.history.append((flows, self.elapsed, front.copy()))

@@ -1,0 +1,134 @@
+"""IPOPT solves spent where the front has holes, or is likely to be furthest from optimal."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+from scipy.spatial.distance import cdist
+
+from hybridopf.arrays import Floats, Ints
+from hybridopf.evolution.archive import Archive
+from hybridopf.exact.engine import Exact
+from hybridopf.exact.goal import Goal, Point, Solution, nearest
+from hybridopf.exact.pieces import pieces_at
+from hybridopf.hybrid.rounding import extreme, realise, steps_of, towards, worth
+from hybridopf.hybrid.settings import Resolved
+
+_LEAST_HOLE = 2e-3  # of a range
+_MOST_EDGES = 2000
+
+
+@dataclass(eq=False)
+class Refiner:
+    exact: Exact
+    settings: Resolved
+    guides: list[Solution]  # the seeds, which lend their multipliers
+    patience: float
+    rng: np.random.Generator
+    visited: Floats  # a row for each solve so far: its objectives, then how much it gained
+
+    def round(self, archive: Archive) -> list[Solution]:
+        found: list[Solution] = []
+        if len(archive) and self.settings.fill_holes:
+            found += self._fill(archive)
+        if len(archive) and self.settings.refine:
+            found += self._polish(archive)
+        return [solution for solution in found if solution.solved]
+
+    def _fill(self, archive: Archive) -> list[Solution]:
+        """Aim at the middle of each hole with the steps relaxed, then round them."""
+        tried = (self.visited[:, :-1] - archive.ideal) / archive.span
+        middles, ends = holes(archive.normalised, tried, self.settings.refine_points)
+        targets = archive.ideal + middles * archive.span
+        self._visit(targets, np.zeros(len(targets)))
+        goals = [self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)]
+        return self._relax_and_round(goals)
+
+    def _relax_and_round(self, goals: list[Goal]) -> list[Solution]:
+        solved = [(s, goal) for s, goal in zip(self.exact.solve(goals), goals, strict=True) if s.solved]
+        again = [towards(s.objectives, goal.span) for s, goal in solved]
+        return realise(self.exact, [s for s, _ in solved], again, self.patience, self.rng)
+
+    def _polish(self, archive: Archive) -> list[Solution]:
+        """Optimise the continuous controls of the ends and of doubtful members, with their steps frozen."""
+        problem, count = self.exact.problem, archive.objectives.shape[1]
+        visited = (self.visited[:, :-1] - archive.ideal) / archive.span
+        doubtful = most_doubtful(archive.normalised, visited, self.visited[:, -1], self.settings.refine_points)
+        rows = [*archive.extremes(), *doubtful]
+        aims = [extreme(k, archive.span) for k in range(count)]
+        aims += [towards(archive.objectives[row].copy(), archive.span) for row in doubtful]
+        goals = []
+        for row, aim in zip(rows, aims, strict=True):
+            goal = self._from(archive, row, aim)
+            assert goal.start
+            goals.append(replace(goal, frozen=steps_of(problem, goal.start.controls), pieces=pieces_at(problem, goal.start, self.rng)))
+        found = self.exact.solve(goals)
+        if self.settings.step_moves:
+            found += self._one_step_away(goals, found)
+        self._visit(archive.objectives[doubtful], np.array([max(-s.shift, 0) for s in found[count : len(goals)]]))
+        return found
+
+    def _one_step_away(self, goals: list[Goal], solutions: list[Solution]) -> list[Solution]:
+        """Solve each again with one step moved. The power flow alone cannot judge such a move."""
+        controls, moved = self.exact.problem.controls, []
+        for goal, solution in zip(goals, solutions, strict=True):
+            if solution.solved and len(controls.stepped) and goal.frozen is not None:
+                frozen, control = goal.frozen.copy(), self.rng.choice(controls.stepped)
+                frozen[control] = controls.moved(control, frozen[control], self.rng.choice([-1, 1]))
+                moved.append(replace(goal, frozen=frozen, start=None, guide=solution))
+        return self.exact.solve(moved)
+
+    def _from(self, archive: Archive, row: int, goal: Goal) -> Goal:
+        member = archive.take(np.array([row]))
+        guide = nearest(self.guides, member.objectives[0], archive.span) if self.guides else None
+        return replace(goal, start=Point(member.x[0], member.memo[0]), guide=guide)
+
+    def _visit(self, objectives: Floats, gains: Floats) -> None:
+        self.visited = np.vstack([self.visited, np.column_stack([objectives, gains])])
+
+
+def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, Ints]:
+    """Midpoints between neighbours that the front covers worst, and a member beside each.
+
+    Depth is the additive ε from the front. A point already aimed at counts as covered, so a real
+    gap is tried once.
+    """
+    edges = _neighbours(front)
+    length = np.abs(front[edges[:, 0]] - front[edges[:, 1]]).max(axis=1, initial=0)
+    edges = edges[np.argsort(-length, kind="stable")[:_MOST_EDGES]]
+    middles = front[edges].mean(axis=1)
+    depth, chosen = np.full(len(middles), np.inf), []
+    for point in np.vstack([front, tried]):
+        np.minimum(depth, (point - middles).max(axis=1), out=depth)
+    while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:
+        chosen.append(int(depth.argmax()))
+        depth = np.minimum(depth, (middles[chosen[-1]] - middles).max(axis=1))
+    return middles[chosen], edges[chosen, 0]
+
+
+def _neighbours(front: Floats) -> Ints:
+    """The edges of a triangulation of the front, seen along the diagonal."""
+    count = front.shape[1]
+    if 2 < count <= 5 and len(front) > count + 1:
+        try:
+            simplices = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
+        except QhullError:  # a flat front, which the chain below serves
+            pass
+        else:
+            return np.unique(np.sort(simplices[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0)
+    order = front[:, 0].argsort(kind="stable")
+    return np.column_stack([order[:-1], order[1:]])
+
+
+def most_doubtful(front: Floats, visited: Floats, gains: Floats, count: int) -> Ints:
+    """Members far from every solve so far, first where the nearest solve gained most."""
+    distance, doubt = np.ones(len(front)), np.ones(len(front))
+    if len(visited):
+        apart = cdist(front, visited)
+        distance, doubt = apart.min(axis=1), np.sqrt(gains + gains.mean() + 1e-12)[apart.argmin(axis=1)]
+    chosen: list[int] = []
+    while len(chosen) < count and distance.max() > 1e-4:
+        chosen.append(int((distance * doubt).argmax()))
+        distance = np.minimum(distance, np.linalg.norm(front - front[chosen[-1]], axis=1))
+    return np.array(chosen, int)

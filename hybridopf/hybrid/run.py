@@ -1,0 +1,172 @@
+"""A run: anchors, seeds, evolve, refine, validate."""
+
+import math
+import time
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hybridopf.analysis.indicators import non_dominated
+from hybridopf.analysis.validation import (
+    caveats,
+    Reference,
+    build_reference,
+    figures,
+    gap_percent,
+    least_first_objective,
+    sample_rows,
+)
+from hybridopf.arrays import Floats
+from hybridopf.errors import InfeasibleError, InputError, listing
+from hybridopf.evolution.population import Candidates
+from hybridopf.exact.agreement import check_forms
+from hybridopf.exact.anchors import Payoff, find_anchors
+from hybridopf.exact.diagnosis import explain_failure, worst_limits
+from hybridopf.exact.engine import Exact, default_threads
+from hybridopf.exact.goal import Point
+from hybridopf.hybrid.checkpoint import Checkpoint
+from hybridopf.hybrid.monitor import Monitor
+from hybridopf.hybrid.search import Search
+from hybridopf.hybrid.settings import Resolved
+from hybridopf.problem import Problem, evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    front: Candidates  # sorted by the first objective; the memo holds the voltages
+    evaluations: int
+    generations: int
+    search_solves: int
+    solves: dict[str, int]  # all of them, by status
+    seconds: dict[str, float]
+    finished: bool  # or else stopped by the time limit
+    payoff: Payoff | None
+    reference: Reference | None
+    validation: dict[str, Any] | None
+    notes: list[str]
+
+
+def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Checkpoint | None = None) -> Outcome:
+    """Raises InfeasibleError when there is no feasible point to report."""
+    with ExitStack() as stack:
+        job = _Run(problem, settings, monitor, checkpoint, stack)
+        if settings.seeding != "none" or settings.anchor_normalisation:
+            job.anchors()
+        search = Search(problem, settings, job.exact, job.payoff, monitor, checkpoint, job.threads)
+        with monitor.stage("seeds"):
+            search.seed()
+        with monitor.stage("evolution"):
+            search.evolve()
+        if not search.task.exhausted:
+            search.refine()
+        front = job.final_front(search)
+        search_solves = job.solves.total()
+        reference, validation = job.validate(front) if settings.validation else (None, None)
+    monitor.settle()
+    return Outcome(
+        front=front,
+        evaluations=search.task.evaluations,
+        generations=search.generation,
+        search_solves=search_solves,
+        solves={status: count for status, count in job.solves.items() if count},
+        seconds=dict(monitor.seconds),
+        finished=job.finished,
+        payoff=job.payoff if job.exact and job.exact.problem is problem else None,
+        reference=reference,
+        validation=validation,
+        notes=job.notes,
+    )
+
+
+class _Run:
+    def __init__(
+        self, problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Checkpoint | None, stack: ExitStack
+    ) -> None:
+        self.problem, self.settings, self.monitor = problem, settings, monitor
+        self.threads = settings.threads or default_threads(problem)
+        self.deadline = monitor.started + (settings.time_limit or math.inf)
+        self.payoff: Payoff | None = None
+        self.exact: Exact | None = None
+        self.notes: list[str] = []
+        self.finished = True
+        self.numeric_only = [quantity.name for quantity in problem.quantities if not quantity.symbolic]
+        known = [objective for objective in problem.objectives if objective.symbolic]
+        if self.numeric_only:
+            self.notes.append(
+                f"Not validated: {listing(self.numeric_only)} has no Pyomo form. IPOPT gave seeds without it, but no "
+                "refinement, reference or cost gap. Every point is still feasible by the power flow."
+            )
+        if settings.algorithm == "epsilon" and len(known) < len(problem.objectives):
+            raise InputError(f"the algorithm 'epsilon' needs a Pyomo form of {listing(self.numeric_only)}")
+        wanted = settings.seeding != "none" or settings.anchor_normalisation or settings.validation
+        if known and (wanted or settings.refine or settings.fill_holes):
+            part = problem.with_objectives(known) if self.numeric_only else problem
+            exact = Exact(part, settings.solver, self.threads, journal=checkpoint, deadline=self.deadline, on_solve=monitor.count_solve)
+            self.exact = stack.enter_context(exact)
+            check_forms(problem, exact.backend)
+        if checkpoint:
+            stack.push(lambda kind, *_: None if kind and issubclass(kind, OSError) else checkpoint.flush())
+
+    @property
+    def solves(self) -> Counter[str]:
+        return self.exact.solves if self.exact else Counter()
+
+    def anchors(self) -> None:
+        if self.payoff or not self.exact:
+            return
+        with self.monitor.stage("anchors"):
+            self.payoff = find_anchors(self.exact)
+            if self.exact.out_of_time:
+                return
+            if not self.payoff.solved and self.settings.seeding != "none" and (cause := explain_failure(self.exact)):
+                raise InfeasibleError(cause)
+        for objective, anchor in zip(self.exact.problem.objectives, self.payoff.anchors, strict=True):
+            if not anchor.solved:
+                self.notes.append(f"No {objective.name} anchor ({anchor.status}), so there is no reference to validate against.")
+
+    def final_front(self, search: Search) -> Candidates:
+        """Solve the archive again as a reader of front.csv would: as written, and without switching."""
+        self.finished = time.monotonic() < self.deadline
+        if not self.finished:
+            self.notes.append(f"The time limit ended the search after {search.generation} generations.")
+        members = search.archive.take()
+        if len(members.x):
+            replay = evaluate(self.problem, members.x, starts=members.memo, polish=True, threads=self.threads)
+            front = Candidates(members.x, replay.objectives, replay.violation, replay.state._voltage).take(replay.feasible)
+            front = front.take(non_dominated(front.objectives))
+            if len(front.x):
+                return front.take(np.lexsort(front.objectives.T[::-1]))
+        raise InfeasibleError(self._nothing_feasible(search))
+
+    def _nothing_feasible(self, search: Search) -> str:
+        said = f"No feasible point in {search.task.evaluations:,} power flows" + ("." if self.finished else " before the time limit.")
+        if closest := search.task._closest:
+            found = evaluate(self.problem, closest.x, starts=closest.memo)
+            said += f" The least-violating one passes:\n{worst_limits(found)}" if found.converged[0] else " None converged."
+        return said
+
+    def validate(self, front: Candidates) -> tuple[Reference | None, dict[str, Any] | None]:
+        """The search is over, so none of these solves can reach it."""
+        if self.numeric_only or not self.exact:
+            return None, None
+        self.anchors()
+        reference = None
+        with self.monitor.stage("validation"):
+            if self.payoff and self.payoff.complete:
+                reference = build_reference(self.exact, self.payoff, self.settings.reference_points)
+            if reference and reference.points:
+                sample = front.take(sample_rows(len(front.x), self.settings.gap_points))
+                least = least_first_objective(self.exact, reference, sample.objectives, list(map(Point, sample.x, sample.memo)))
+        if self.exact.out_of_time:
+            self.finished = False
+            self.notes.append("Not validated: the time limit came first. Resume the run to finish it.")
+        elif reference and reference.points:
+            found = figures(reference, front.objectives, gap_percent(sample.objectives[:, 0], least))
+            self.notes += caveats(reference, found)
+            return reference, found
+        elif reference:
+            self.notes.append("Not validated: IPOPT solved no ε level.")
+        return None, None
