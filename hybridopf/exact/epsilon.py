@@ -36,8 +36,9 @@ class Sweep:
 def distinct(solutions: list[Solution], payoff: Payoff) -> list[Solution]:
     if not solutions:
         return []
-    cells = np.round((np.array([solution.objectives for solution in solutions]) - payoff.ideal) / payoff.span / _SAME)
-    kept = np.flatnonzero(moocore.is_nondominated(cells)) if cells.shape[1] > 1 else [cells.argmin()]
+    values = np.array([solution.objectives for solution in solutions])
+    best = np.flatnonzero(moocore.is_nondominated(values)) if values.shape[1] > 1 else values.argmin(axis=0)
+    kept = best[np.unique(np.round((values[best] - payoff.ideal) / payoff.span / _SAME), axis=0, return_index=True)[1]]
     return sorted((solutions[row] for row in kept), key=lambda solution: solution.objectives[0])
 
 

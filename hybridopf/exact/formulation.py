@@ -62,7 +62,8 @@ def add_bus_voltages(model: Model, problem: Problem) -> None:
 def add_generation(model: Model, problem: Problem) -> None:
     """Pmin ≤ pg ≤ Pmax and Qmin ≤ qg ≤ Qmax.
 
-    Where reactive output has a price, units on one bus share it by the power flow's rule.
+    A dispatchable load keeps its power factor. Where reactive output has a price, the other units on
+    one bus share it by the power flow's rule.
     """
     network, labels = problem.network, problem.network.unit_labels
     ranges = np.array([(own[0, 0], own[-1, 1]) for own in problem.unit_ranges.values()])
@@ -70,10 +71,14 @@ def add_generation(model: Model, problem: Problem) -> None:
     model.pg = pyo.Var(model.units, bounds=_bounds(labels, *ranges.T))
     model.qg = pyo.Var(model.units, bounds=_bounds(labels, network.units.qmin, network.units.qmax))
     model.q_sharing = pyo.ConstraintList()
+    tied = network.units.q_per_p != 0
+    for unit in np.flatnonzero(tied):
+        model.qg[labels[unit]].bounds = None, None
+        model.q_sharing.add(model.qg[labels[unit]] == float(network.units.q_per_p[unit]) * model.pg[labels[unit]])
     if problem.generators.reactive_cost:
         offset, share = (values.tolist() for values in network.q_sharing)
         for bus in network.generator_buses:
-            units = np.flatnonzero(network.units.bus == bus).tolist()
+            units = np.flatnonzero((network.units.bus == bus) & ~tied).tolist()
             total = sum(model.qg[labels[unit]] for unit in units)
             for unit in sorted(units, key=share.__getitem__)[:-1]:
                 if network.units.qmin[unit] < network.units.qmax[unit]:

@@ -7,7 +7,7 @@ import numpy as np
 from hybridopf.arrays import Floats
 from hybridopf.exact.backend import SOLVED, Answer
 
-AUGMENTATION = 1e-4  # the weight of every other normalised objective, which rules out weakly efficient points
+AUGMENTATION = 1e-5  # the weight of every other normalised objective, which rules out weakly efficient points
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,12 @@ from hybridopf.evolution.archive import Archive
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.goal import Goal, Point, Solution, nearest
 from hybridopf.exact.pieces import pieces_at
-from hybridopf.hybrid.rounding import extreme, realise, steps_of, towards, worth
+from hybridopf.hybrid.rounding import extreme, realise, steps_of, towards
 from hybridopf.hybrid.settings import Resolved
 
 _LEAST_HOLE = 2e-3  # of a range
 _MOST_EDGES = 2000
+_STEEP = 1.0  # normalised slope
 
 
 @dataclass(eq=False)
@@ -26,48 +27,47 @@ class Refiner:
     guides: list[Solution]  # the seeds, which lend their multipliers
     patience: float
     rng: np.random.Generator
-    visited: Floats  # a row for each solve so far: its objectives, then how much it gained
+    visited: Floats  # a row for each point aimed at or reached: its objectives, then how much it gained
 
     def round(self, archive: Archive) -> list[Solution]:
         found: list[Solution] = []
-        if len(archive) and self.settings.fill_holes:
+        if self.settings.fill_holes:
             found += self._fill(archive)
-        if len(archive) and self.settings.refine:
+        if self.settings.refine:
             found += self._polish(archive)
-        return [solution for solution in found if solution.solved]
+        return found
+
+    def settle(self, archive: Archive) -> list[Solution]:
+        """Optimise the members on the front's steep parts, where a small error is a large cost gap."""
+        if not self.settings.refine:
+            return []
+        front = archive.normalised
+        steepness = first_objective_slope(front)
+        distance = cdist(front, self._visited(archive)).min(axis=1, initial=1)
+        doubt = np.where((steepness > _STEEP) & (distance > 1e-5), steepness * np.sqrt(distance), 0)
+        rows = np.argsort(-doubt, kind="stable")[: min(4 * self.settings.refine_points, np.count_nonzero(doubt))]
+        found = self.exact.solve([self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in rows])
+        self._visit(archive.objectives[rows], found)
+        return found
 
     def _fill(self, archive: Archive) -> list[Solution]:
         """Aim at the middle of each hole with the steps relaxed, then round them."""
-        tried = (self.visited[:, :-1] - archive.ideal) / archive.span
-        middles, ends = holes(archive.normalised, tried, self.settings.refine_points)
+        middles, ends = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
         targets = archive.ideal + middles * archive.span
-        self._visit(targets, np.zeros(len(targets)))
         goals = [self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)]
-        return self._relax_and_round(goals)
-
-    def _relax_and_round(self, goals: list[Goal]) -> list[Solution]:
-        solved = [(s, goal) for s, goal in zip(self.exact.solve(goals), goals, strict=True) if s.solved]
-        again = [towards(s.objectives, goal.span) for s, goal in solved]
-        return realise(self.exact, [s for s, _ in solved], again, self.patience, self.rng)
+        relaxed = [solution for solution in self.exact.solve(goals) if solution.solved]
+        found = realise(self.exact, relaxed, [towards(s.objectives, archive.span) for s in relaxed], self.patience, self.rng)
+        self._visit(targets, found)
+        return found
 
     def _polish(self, archive: Archive) -> list[Solution]:
         """Optimise the continuous controls of the ends and of doubtful members, with their steps frozen."""
-        problem, count = self.exact.problem, archive.objectives.shape[1]
-        visited = (self.visited[:, :-1] - archive.ideal) / archive.span
-        doubtful = most_doubtful(archive.normalised, visited, self.visited[:, -1], self.settings.refine_points)
-        rows = [*archive.extremes(), *doubtful]
-        aims = [extreme(k, archive.span) for k in range(count)]
-        aims += [towards(archive.objectives[row].copy(), archive.span) for row in doubtful]
-        goals = []
-        for row, aim in zip(rows, aims, strict=True):
-            goal = self._from(archive, row, aim)
-            assert goal.start
-            goals.append(replace(goal, frozen=steps_of(problem, goal.start.controls), pieces=pieces_at(problem, goal.start, self.rng)))
+        doubtful = most_doubtful(archive.normalised, self._visited(archive), self.visited[:, -1], self.settings.refine_points)
+        ends = [self._frozen(archive, row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
+        goals = [self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in doubtful] + ends
         found = self.exact.solve(goals)
-        if self.settings.step_moves:
-            found += self._one_step_away(goals, found)
-        self._visit(archive.objectives[doubtful], np.array([max(-s.shift, 0) for s in found[count : len(goals)]]))
-        return found
+        self._visit(archive.objectives[doubtful], found[: len(doubtful)])
+        return found + self._one_step_away(goals, found) if self.settings.step_moves else found
 
     def _one_step_away(self, goals: list[Goal], solutions: list[Solution]) -> list[Solution]:
         """Solve each again with one step moved. The power flow alone cannot judge such a move."""
@@ -84,8 +84,25 @@ class Refiner:
         guide = nearest(self.guides, member.objectives[0], archive.span) if self.guides else None
         return replace(goal, start=Point(member.x[0], member.memo[0]), guide=guide)
 
-    def _visit(self, objectives: Floats, gains: Floats) -> None:
-        self.visited = np.vstack([self.visited, np.column_stack([objectives, gains])])
+    def _frozen(self, archive: Archive, row: int, goal: Goal) -> Goal:
+        problem, goal = self.exact.problem, self._from(archive, row, goal)
+        assert goal.start
+        return replace(goal, frozen=steps_of(problem, goal.start.controls), pieces=pieces_at(problem, goal.start, self.rng))
+
+    def _visited(self, archive: Archive) -> Floats:
+        return (self.visited[:, :-1] - archive.ideal) / archive.span
+
+    def _visit(self, targets: Floats, found: list[Solution]) -> None:
+        reached = [[*s.objectives, max(-s.shift, 0)] for s in found if s.solved]
+        gain = np.mean([row[-1] for row in reached] or [0])
+        self.visited = np.vstack([self.visited, *reached, np.column_stack([targets, np.full(len(targets), gain)])])
+
+
+def first_objective_slope(front: Floats) -> Floats:
+    """How far each member's first objective falls, within the front, per unit that the others are let go."""
+    room = 0.01 if front.shape[1] <= 2 else 0.03
+    least = [front[(front[:, 1:] <= member[1:] + room).all(axis=1), 0].min() for member in front]
+    return (front[:, 0] - least) / room
 
 
 def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, Ints]:

@@ -16,11 +16,11 @@ _DIVE_STAGES = 4
 
 def towards(target: Floats, span: Floats) -> Goal:
     """Get as far below the target as possible in every objective at once. No target is infeasible."""
-    return Goal(np.full(len(target), 10 * AUGMENTATION), target, span, price=1.0, least_shift=-np.inf)
+    return Goal(np.full(len(target), AUGMENTATION), target, span, price=1.0, least_shift=-np.inf)
 
 
 def extreme(objective: int, span: Floats) -> Goal:
-    weights = np.full(len(span), AUGMENTATION / 10)
+    weights = np.full(len(span), AUGMENTATION)
     weights[objective] = 1.0
     return Goal(weights, np.full(len(span), np.inf), span)
 

@@ -60,8 +60,7 @@ def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Chec
             search.seed()
         with monitor.stage("evolution"):
             search.evolve()
-        if not search.task.exhausted:
-            search.refine()
+        search.refine(last=True)
         front = job.final_front(search)
         search_solves = job.solves.total()
         reference, validation = job.validate(front) if settings.validation else (None, None)

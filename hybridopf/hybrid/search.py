@@ -23,9 +23,10 @@ from hybridopf.hybrid.task import BudgetSpent, Task
 from hybridopf.hybrid.variation import Variation
 from hybridopf.problem import Problem
 
-# Refinement comes at this generation and at each doubling of it. The schedule does not depend on the
+# Refinement comes at this generation and whenever the count has grown fourfold. The schedule does not depend on the
 # run's length, so a run that is extended equals one that was as long from the start.
 FIRST_ROUND = 25
+SETTLING_PASSES = 6
 
 
 class Search:
@@ -91,10 +92,12 @@ class Search:
             else:
                 self._hand_over()
 
-    def refine(self) -> None:
-        if self._refiner and not self._refiner.exact.out_of_time:
+    def refine(self, last: bool = False) -> None:
+        if self._refiner and len(self.archive) and not self.task.exhausted:
             with self.monitor.stage("refinement"):
                 self._admit(self._refiner.round(self.archive))
+                for _ in range(SETTLING_PASSES * last):
+                    self._admit(self._refiner.settle(self.archive))
 
     def _admit(self, solutions: list[Solution]) -> list[Candidates]:
         """Let the power flow judge IPOPT's points like any other candidates."""
@@ -113,7 +116,7 @@ class Search:
         last = math.inf if settings.generations is None else settings.generations
         while self.generation < last and not task.exhausted:
             rounds, rest = divmod(self.generation, FIRST_ROUND)
-            if not rest and rounds.bit_count() == 1:
+            if not rest and rounds.bit_count() == 1 and rounds.bit_length() % 2:
                 self.refine()
                 if task.exhausted:
                     return  # the round may have been cut short, so this state is not saved

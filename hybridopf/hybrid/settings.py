@@ -43,7 +43,7 @@ class Settings(Strict):
     f: Annotated[float, Field(gt=0, le=2)] = 0.5
     cr: Annotated[float, Field(ge=0, le=1)] = 0.9
     arcs: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
-    archive_cap: Annotated[int, Field(ge=10, le=100_000)] = 1500
+    archive_cap: Annotated[int, Field(ge=10, le=100_000)] | None = None
     seed_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
     seed_share: Annotated[float, Field(ge=0, le=1)] | None = None
     seed_solutions: list[list[float]] = Field(default_factory=list)
@@ -88,6 +88,7 @@ class Settings(Strict):
             "seeding": seeding,
             "generations": None if self.evaluations else min(max(300_000 // buses, 100), 1000),
             "arcs": {1: 1, 2: 200, 3: 100}.get(count, 40),
+            "archive_cap": 1500 if count < 4 else 2500,
             "seed_points": solves(101, 300, 21) if self.algorithm == "epsilon" else solves(21, 100, 9),
             "seed_share": 1.0 if hybrid else None,
             "anchor_normalisation": seeding != "none",
@@ -105,6 +106,7 @@ class Settings(Strict):
 
 class Resolved(Settings):
     arcs: int
+    archive_cap: int
     seed_points: int
     refine_points: int
     reference_points: int

@@ -45,6 +45,7 @@ class Units:
     pmax: Floats
     qmin: Floats
     qmax: Floats
+    q_per_p: Floats  # of a dispatchable load with a constant power factor; its qmin and qmax are 0
     is_slack: Bools  # the first unit on a slack bus
 
     def __len__(self) -> int:
@@ -112,7 +113,7 @@ class Network:
 
     @cached_property
     def q_sharing(self) -> tuple[Floats, Floats]:
-        """Offset and share in qg = offset + share · (the bus's reactive output).
+        """Offset and share in qg = offset + share · (the bus's reactive output, less what `q_per_p` ties to P).
 
         Units on one bus sit at the same fraction of their ranges, as in MATPOWER, so each is within
         its limits whenever the bus is. Where a range is infinite, the bounded units rest at their
@@ -203,11 +204,6 @@ def _check_limits(case: Case, live: Bools, unit_on: Bools, branch_on: Bools, end
         empty = (gen[low] > gen[high]) | (gen[low] == np.inf) | (gen[high] == -np.inf)
         case.refuse("gen", unit_on & empty, f"{name}min is not below {name}max")
     case.refuse("gen", unit_on & (gen[col.VG] <= 0), "the voltage set-point Vg is not positive")
-    case.refuse(
-        "gen",
-        unit_on & _holds_power_factor(case),
-        "a dispatchable load with a constant power factor, which hybridopf does not model",
-    )
     cuts = (np.fmin(gen[col.QC1MAX], gen[col.QC2MAX]) < gen[col.QMAX]) | (
         np.fmax(gen[col.QC1MIN], gen[col.QC2MIN]) > gen[col.QMIN]
     )
@@ -239,13 +235,14 @@ def _note_oddities(
     case: Case, live: Bools, has_unit: Bools, unit_on: Bools, branch_on: Bools, notes: list[str]
 ) -> None:
     number, kind = case.bus[:, col.BUS_I].astype(int), case.bus[:, col.BUS_TYPE]
-    unit_bus = case.gen[:, col.GEN_BUS].astype(int)
+    unit_bus, tied = case.gen[:, col.GEN_BUS].astype(int), _holds_power_factor(case)
     shared = [bus for bus, count in Counter(unit_bus[unit_on].tolist()).items() if count > 1]
     for which, text in (
         (number[has_unit & (kind == col.PQ)], "Buses typed PQ have a generator, so their voltage is a control"),
         (number[live & ~has_unit & (kind != col.PQ)], "Buses typed PV or slack have no generator, so are load buses"),
         (shared, "Buses have several generators, which share one voltage and the reactive output"),
-        (unit_bus[unit_on & _consumes(case)], "Units with P ≤ 0 are dispatched with Q free within its limits, at buses"),
+        (unit_bus[unit_on & tied], "Dispatchable loads keep their power factor, at buses"),
+        (unit_bus[unit_on & _consumes(case) & ~tied], "Dispatchable loads have Q free within its limits, at buses"),
         (np.flatnonzero(~unit_on) + 1, "Generators are out of service, in rows"),
         (np.flatnonzero(~branch_on) + 1, "Branches are out of service, in rows"),
     ):
@@ -277,7 +274,12 @@ def _units(case: Case, rows: Ints, bus: Ints, buses: Buses) -> Units:
     first = np.zeros(len(rows), bool)
     first[np.unique(bus, return_index=True)[1]] = True
     pg, qg, pmin, pmax, qmin, qmax = gen[[col.PG, col.QG, col.PMIN, col.PMAX, col.QMIN, col.QMAX]] / case.base_mva
-    return Units(rows, bus, pg, qg, gen[col.VG], pmin, pmax, qmin, qmax, first & buses.is_slack[bus])
+    tied, slack, q_per_p = _holds_power_factor(case)[rows], first & buses.is_slack[bus], np.zeros(len(rows))
+    for row in rows[tied & slack]:
+        raise case.error("gen", row, "a dispatchable load cannot be the slack; list a generator of this bus before it")
+    q_per_p[tied] = (qmin[tied] + qmax[tied]) / pmin[tied]
+    qmin[tied] = qmax[tied] = 0
+    return Units(rows, bus, pg, qg, gen[col.VG], pmin, pmax, qmin, qmax, q_per_p, slack)
 
 
 def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:

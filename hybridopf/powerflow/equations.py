@@ -34,10 +34,11 @@ def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -
         bus[at + g.VM, slot], bus[at + g.VA, slot] = voltage[i], voltage[size + i]
         bus[at + g.P_SET, slot], bus[at + g.Q_SET, slot] = -grid.bus[i, g.PD], -grid.bus[i, g.QD]
         bus[at + g.G_SELF, slot], bus[at + g.B_SELF, slot] = grid.bus[i, g.G], grid.bus[i, g.B]
-        bus[at + g.FREE_VM, slot] = grid.bus[i, g.IS_LOAD]
+        bus[at + g.FREE_VM, slot], bus[at + g.Q_DRAWN, slot] = grid.bus[i, g.IS_LOAD], grid.bus[i, g.QD]
     column = 0
     for i in grid.pg_bus:
         bus[BUS_ROWS * i + g.P_SET, slot] += setting[column]
+        bus[BUS_ROWS * i + g.Q_DRAWN, slot] -= setting[column] * grid.q_per_p[column]
         column += 1
     for i in grid.vg_bus:
         bus[BUS_ROWS * i + g.VM, slot] = setting[column]
@@ -140,7 +141,7 @@ def violation(grid: Grid, work: Work, tolerance: float) -> Lanes:
         if not limit[g.IS_LOAD]:
             slack_p = load(bus, at + g.P) - load(bus, at + g.P_SET)
             total += _outside(slack_p, limit[g.SLACK_PMIN], limit[g.SLACK_PMAX], tolerance)
-            total += _outside(load(bus, at + g.Q) + limit[g.QD], limit[g.QMIN], limit[g.QMAX], tolerance)
+            total += _outside(load(bus, at + g.Q) + load(bus, at + g.Q_DRAWN), limit[g.QMIN], limit[g.QMAX], tolerance)
     for k in grid.limited:
         f, t, y = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k], grid.branch[k]
         pf, qf, pt, qt = load_block(work.terms, k)

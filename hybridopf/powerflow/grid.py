@@ -15,8 +15,8 @@ PD, QD, G, B, FREE_ANGLE, IS_LOAD, VMIN, VMAX, QMIN, QMAX, SLACK_PMIN, SLACK_PMA
 G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX = range(11)
 
 # Rows of Work.bus, for each bus.
-VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q = range(11)
-BUS_ROWS = 11
+VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q, Q_DRAWN = range(12)
+BUS_ROWS = 12
 
 
 class Grid(NamedTuple):
@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     limited: Ints  # branches with an MVA or angle limit
     load_bus: Ints
     pg_bus: Ints
+    q_per_p: Floats
     vg_bus: Ints
     tap_branch: Ints
     qc_bus: Ints
@@ -78,6 +79,7 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
         limited=indices(np.flatnonzero(np.isfinite(limits).any(axis=0))),
         load_bus=indices(network.load_buses),
         pg_bus=indices(units.bus[~units.is_slack]),
+        q_per_p=units.q_per_p[~units.is_slack],
         vg_bus=indices(network.generator_buses),
         tap_branch=indices(taps),
         qc_bus=indices(capacitors),

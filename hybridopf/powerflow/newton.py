@@ -95,10 +95,10 @@ def _switch(grid: Grid, work: Work, slot: int, tolerance: float) -> bool:
     bus, switched = work.bus, False
     for i in grid.vg_bus:
         at, limit = BUS_ROWS * i, grid.bus[i]
-        output = bus[at + g.Q, slot] + limit[g.QD]
+        output = bus[at + g.Q, slot] + bus[at + g.Q_DRAWN, slot]
         held = min(max(output, limit[g.QMIN]), limit[g.QMAX])
         if abs(output - held) > tolerance and limit[g.FREE_ANGLE] and not bus[at + g.FREE_VM, slot]:
-            bus[at + g.Q_SET, slot], bus[at + g.FREE_VM, slot] = held - limit[g.QD], 1.0
+            bus[at + g.Q_SET, slot], bus[at + g.FREE_VM, slot] = held - bus[at + g.Q_DRAWN, slot], 1.0
             work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]
             switched = True
     return switched

@@ -84,7 +84,7 @@ class Circuit:
     def switching_newton(self, start: Floats, power: Complexes, tolerance: float) -> Floats | None:
         """Solve, hold every PV bus that passes a Q limit at that limit, and repeat."""
         network, buses = self.network, self.network.buses
-        low, high = (network.by_bus(q) - buses.qd for q in (network.units.qmin, network.units.qmax))
+        low, high = (network.by_bus(q) + power.imag for q in (network.units.qmin, network.units.qmax))
         free_vm, power = buses.is_load.copy(), power.copy()
         solved = self.newton(start, power, free_vm)
         while solved is not None:

@@ -187,7 +187,8 @@ class PowerFlow:
         """Solve with pivoting, then let the kernel check the limits at that solution."""
         buses, start, setting = self.network.buses, start.copy(), setting.copy()
         start[self.grid.vg_bus] = self._split(setting)[1]
-        circuit, power = self.circuit(setting), self._active_power(setting) - 1j * buses.qd
+        tied = np.bincount(self.grid.pg_bus, self._split(setting)[0] * self.grid.q_per_p, len(buses))
+        circuit, power = self.circuit(setting), self._active_power(setting) + 1j * (tied - buses.qd)
         if switching:
             solved = circuit.switching_newton(start, power, tolerance)
         else:

@@ -61,7 +61,7 @@ class State:
     def qg(self) -> Floats:
         network = self.problem.network
         offset, share = network.q_sharing
-        return offset + share * self._bus_qg[:, network.units.bus]
+        return offset + share * self._bus_qg[:, network.units.bus] + network.units.q_per_p * self.pg
 
     @property
     def s_from(self) -> Complexes:
@@ -73,8 +73,12 @@ class State:
 
     @property
     def _bus_qg(self) -> Floats:
-        buses = self.problem.network.buses
-        return self._injection[:, len(buses) :] + buses.qd
+        """The reactive output that each bus's limits bound."""
+        buses, units = self.problem.network.buses, self.problem.network.units
+        output = self._injection[:, len(buses) :] + buses.qd
+        for unit in np.flatnonzero(units.q_per_p):
+            output[:, units.bus[unit]] -= units.q_per_p[unit] * self.pg[:, unit]
+        return output
 
     @cached_property
     def _branch_ends(self) -> tuple[Complexes, Complexes]:
