@@ -82,6 +82,11 @@ def write_file(path: Path, content: str | bytes) -> None:
             partial.unlink()
 
 
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: exists already. Choose another name, or pass --overwrite")
+
+
 def to_json(value: Any, indent: int | None = 2) -> str:
     """Strict JSON: arrays become lists, and numbers that are not finite become null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False)

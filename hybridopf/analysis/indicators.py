@@ -6,7 +6,7 @@ from functools import cached_property
 import moocore
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.arrays import Bools, Floats, Ints
 
 CORNER = 1.1  # of the hypervolume's box, in normalised objectives
 
@@ -56,3 +56,8 @@ class Yardstick:
     def _hypervolume(self, front: Floats) -> float:
         z = self.normalise(front)
         return float(moocore.hypervolume(z, ref=np.full(z.shape[1], CORNER))) if len(z) else 0.0
+
+
+def sample_rows(count: int, most: int) -> Ints:
+    """Evenly spaced rows, both ends included."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

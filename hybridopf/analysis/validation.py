@@ -1,5 +1,7 @@
 """A front against ε-constraint points that it has never seen, and the cost gap of its own points."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from hybridopf.analysis.indicators import Yardstick
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Floats
+from hybridopf.errors import InfeasibleError
 from hybridopf.exact.anchors import Payoff
+from hybridopf.exact.diagnosis import explain_failure
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.epsilon import Sweep, bounded_goal, sweep
 from hybridopf.exact.goal import Point, Solution, nearest
 from hybridopf.exact.pieces import describe_relaxation, is_enumerated, pieces_at
+from hybridopf.exact.session import anchored
 from hybridopf.problem import Problem
 
 # Of each range: room on a bound, without which a point at an objective's very minimum has no interior.
@@ -47,9 +52,24 @@ def build_reference(exact: Exact, payoff: Payoff, points: int) -> Reference:
     return Reference(exact.problem, sweep(exact, payoff, points, held_out=True))
 
 
-def sample_rows(count: int, most: int) -> Ints:
-    """Evenly spaced rows, both ends included."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+@contextmanager
+def open_reference(
+    problem: Problem,
+    points: int,
+    solver: str,
+    threads: int | None,
+    on_solve: Callable[[], None] | None = None,
+) -> Iterator[tuple[Exact, Reference]]:
+    """IPOPT and its reference, for work that is no run. Raises InfeasibleError if there is none."""
+    with anchored(problem, solver, threads, on_solve) as (exact, payoff):
+        for name, anchor in zip(problem.objective_names, payoff.anchors, strict=True):
+            if not anchor.solved:
+                cause = None if payoff.solved else explain_failure(exact)
+                raise InfeasibleError(cause or f"No reference: IPOPT found no {name} anchor ({anchor.status}).")
+        reference = build_reference(exact, payoff, points)
+        if not reference.points:
+            raise InfeasibleError("No reference: IPOPT solved no ε level.")
+        yield exact, reference
 
 
 def least_first_objective(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
@@ -72,7 +92,13 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
     again = {}
     for row in np.flatnonzero(least > front[:, 0] + _ROOM * payoff.span[0]):
         if start := starts[row]:
-            again[row] = replace(goals[row], price=0.0, guide=None, start=start, pieces=pieces_at(problem, start) if enumerated else None)
+            again[row] = replace(
+                goals[row],
+                price=0.0,
+                guide=None,
+                start=start,
+                pieces=pieces_at(problem, start) if enumerated else None,
+            )
         elif (levels[row] >= payoff.ideal).all():
             inside = min(known, key=lambda s, row=row: np.max((s.objectives - levels[row]) / payoff.span))  # type: ignore[misc]
             again[row] = replace(goals[row], price=0.0, guide=None, start=inside.point, pieces=inside.pieces)
@@ -89,17 +115,28 @@ def figures(reference: Reference, front: Floats, gaps: Floats) -> dict[str, Any]
     found = gaps[~np.isnan(gaps)]
     quantiles = np.percentile(found, [50, 95, 100]).tolist() if len(found) else [np.nan] * 3
     cost_gap = dict(zip(("median", "p95", "max"), quantiles, strict=True))
-    cost_gap |= {"sampled": len(gaps), "unsolved": len(gaps) - len(found), "beat_reference": int((found < BEATS).sum())}
-    return reference.yardstick.indicators(front) | {"cost_gap_percent": cost_gap, "reference": reference.describe()}
+    cost_gap |= {
+        "sampled": len(gaps),
+        "unsolved": len(gaps) - len(found),
+        "beat_reference": int((found < BEATS).sum()),
+    }
+    return reference.yardstick.indicators(front) | {
+        "cost_gap_percent": cost_gap,
+        "reference": reference.describe(),
+    }
 
 
 def caveats(reference: Reference, found: dict[str, Any]) -> list[str]:
     """What a reader must know before quoting the figures."""
     gap, said = found["cost_gap_percent"], []
     if len(reference.problem.objectives) > 1 and not reference.sweep.payoff.conflicting:
-        said.append("The objectives hardly conflict, so the reference is one point: read the cost gap, not the indicators.")
+        said.append(
+            "The objectives hardly conflict, so the reference is one point: read the cost gap, not the indicators."
+        )
     if gap["beat_reference"]:
-        said.append(f"{gap['beat_reference']} sampled points beat the reference, which is a local optimum and no proven bound.")
+        said.append(
+            f"{gap['beat_reference']} sampled points beat the reference, which is a local optimum and no proven bound."
+        )
     if gap["unsolved"]:
         said.append(f"IPOPT gave no gap for {gap['unsolved']} of the {gap['sampled']} sampled points.")
     if not is_enumerated(reference.problem):

@@ -16,7 +16,9 @@ class Archive:
         self.arcs, self.cap, self._size = arcs, cap, 0
         self._table = allocate_table(objectives, max(cap, objectives + 1) + _BATCH)
         self._fixed, self._located = scale is not None, False
-        self.ideal, self.span = (scale[0], scale[1] - scale[0]) if scale else (np.zeros(objectives), np.ones(objectives))
+        self.ideal, self.span = (
+            (scale[0], scale[1] - scale[0]) if scale else (np.zeros(objectives), np.ones(objectives))
+        )
         self._x = self._memo = np.empty((0, 0))
 
     def __len__(self) -> int:

@@ -123,7 +123,9 @@ def _choose(table: Table, size: int, arcs: int) -> int:
     for member in range(size):
         sector = 0
         for k in range(len(table.angles)):
-            sector = sector * arcs + min(int((table.angles[k, member] - table.limits[k, 0]) * table.limits[k, 1]), arcs - 1)
+            sector = sector * arcs + min(
+                int((table.angles[k, member] - table.limits[k, 0]) * table.limits[k, 1]), arcs - 1
+            )
         place = (sector * 2654435761 >> 7) & mask
         while table.sectors[place, 1] >= 0 and table.sectors[place, 0] != sector:
             place = (place + 1) & mask

@@ -4,7 +4,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hybridopf.errors import InputError
-from hybridopf.exact.backend import SOLVED, Backend
+from hybridopf.exact.answer import SOLVED
+from hybridopf.exact.backend import Backend
 from hybridopf.exact.formulation import add_quantities, build_network_model, load_state
 from hybridopf.exact.standalone import solve_with
 from hybridopf.problem import BUILT_IN, Objective, Problem, State, evaluate

@@ -76,7 +76,9 @@ def _optima(exact: Exact) -> Payoff:
     starts = {k: solution.point for k, solution in best.items() if solution.solved}
     pairs = [(k, start) for k in range(count) for origin, start in starts.items() if origin != k]
     pairs += [(k, None) for k in range(count) if k not in best and not starts]
-    for (k, _), solution in zip(pairs, exact.solve([replace(goals[k], start=start) for k, start in pairs]), strict=True):
+    for (k, _), solution in zip(
+        pairs, exact.solve([replace(goals[k], start=start) for k, start in pairs]), strict=True
+    ):
         if k not in best or solution.merit(goals[k]) < best[k].merit(goals[k]):
             best[k] = solution
     return Payoff([best[k] for k in range(count)])

@@ -14,14 +14,23 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from hybridopf.arrays import Floats, Ints
-
-SOLVED, INFEASIBLE, TIME_LIMIT = "solved", "infeasible", "time limit"
+from hybridopf.exact.answer import Answer
 
 # Bounds are not relaxed: 1e-8 pu of voltage across a short line is more reactive power than a limit may give.
-_COMMON = {"tol": 1e-8, "constr_viol_tol": 1e-8, "acceptable_constr_viol_tol": 1e-7, "bound_relax_factor": 0.0}
+_COMMON = {
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "bound_relax_factor": 0.0,
+}
 _WARM_PUSHES = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
 # A third less time per iteration. A solve that fails for want of the safeguards is tried again with them.
-_QUICK_MUMPS = {"mumps_pivot_order": 6, "mumps_scaling": 0, "mumps_permuting_scaling": 0, "min_refinement_steps": 0}
+_QUICK_MUMPS = {
+    "mumps_pivot_order": 6,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+}
 OPTIONS: dict[str, dict[str, Any]] = {
     "cold": _COMMON | {"max_iter": 600},
     "near": _COMMON | {"max_iter": 200, "mu_init": 1e-2, "bound_push": 1e-3, "bound_frac": 1e-3},
@@ -39,7 +48,9 @@ class Written:
     def __init__(self, model: Any) -> None:
         stream = io.StringIO()
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            info = NLWriter().write(model, stream, export_defined_variables=False, linear_presolve=False, scale_model=False)
+            info = NLWriter().write(
+                model, stream, export_defined_variables=False, linear_presolve=False, scale_model=False
+            )
         self.model, self.text, self.variables = model, stream.getvalue(), list(info.variables)
         self._position = ComponentMap((variable, i) for i, variable in enumerate(self.variables))
         bounds = np.array([variable.bounds for variable in self.variables], float)
@@ -77,14 +88,6 @@ class Request:
         for array in (self.x, self.lower, self.upper, self.duals):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()[:24]
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    status: str
-    x: Floats
-    duals: Floats | None = None
-    iterations: int = 0
 
 
 class Backend(Protocol):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hybridopf.exact.backend import SOLVED, Backend
+from hybridopf.exact.answer import SOLVED
+from hybridopf.exact.backend import Backend
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.formulation import build_network_model, flat_state, load_state
 from hybridopf.exact.standalone import solve_with
@@ -51,7 +52,11 @@ def least_violating(problem: Problem, backend: Backend) -> Evaluation | None:
         return np.array([item.value for variable in variables for item in variable.values()])
 
     voltage, controls = values(model.vm, model.va), problem.controls
-    setting = np.r_[values(model.pg)[controls.units], voltage[problem.network.generator_buses], values(model.tap, model.qc)]
+    setting = np.r_[
+        values(model.pg)[controls.units],
+        voltage[problem.network.generator_buses],
+        values(model.tap, model.qc),
+    ]
     found = evaluate(problem, setting[None] / controls.scale, starts=voltage[None], check_controls=False)
     return found if found.converged[0] else None
 

@@ -14,7 +14,8 @@ from pathlib import Path
 from queue import LifoQueue
 
 from hybridopf.errors import SolverError
-from hybridopf.exact.backend import INFEASIBLE, OPTIONS, SOLVED, TIME_LIMIT, Answer, Request
+from hybridopf.exact.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
+from hybridopf.exact.backend import OPTIONS, Request
 
 _STATUS = {
     "Solve_Succeeded": SOLVED,
@@ -29,7 +30,11 @@ class _Worker:
     def __init__(self) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
         self._models: set[str] = set()
-        single = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        single = {
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        }
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
             stdin=subprocess.PIPE,
@@ -54,7 +59,9 @@ class _Worker:
         except (OSError, EOFError, pickle.UnpicklingError):
             self._errors.seek(0)
             said = self._errors.read().decode(errors="replace").strip().splitlines()
-            raise SolverError(f"the IPOPT process ended: {said[-1] if said else 'no message; out of memory?'}") from None
+            raise SolverError(
+                f"the IPOPT process ended: {said[-1] if said else 'no message; out of memory?'}"
+            ) from None
         return Answer(_STATUS.get(status, status.replace("_", " ").lower()), x, duals, iterations)
 
     def kill(self) -> None:

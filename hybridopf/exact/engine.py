@@ -11,8 +11,8 @@ from typing import Protocol, Self
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.errors import InputError
-from hybridopf.exact.backend import INFEASIBLE, SOLVED, TIME_LIMIT, Answer, Backend, Request
+from hybridopf.exact.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
+from hybridopf.exact.backend import Backend, Request
 from hybridopf.exact.embedded import Embedded
 from hybridopf.exact.executable import Executable
 from hybridopf.exact.goal import Goal, Point, Solution, failed
@@ -65,8 +65,6 @@ class Exact:
         deadline: float = math.inf,
         on_solve: Callable[[], None] | None = None,
     ) -> None:
-        if numeric := [objective.name for objective in problem.objectives if not objective.symbolic]:
-            raise InputError(f"IPOPT needs a Pyomo form of {', '.join(numeric)}")
         self.problem, self.journal, self.deadline, self.on_solve = problem, journal, deadline, on_solve
         self.solves: Counter[str] = Counter()
         self.iterations = 0
@@ -91,14 +89,21 @@ class Exact:
         variants = [[goal] if goal.pieces is not None else [replace(goal, pieces=p) for p in every] for goal in goals]
         found = iter(self._solve_each([_Attempt(goal) for own in variants for goal in own]))
         return [
-            min((next(found) for _ in own), key=lambda s: (not goal.least_shift and not s.meets_levels, s.merit(goal)))
+            min(
+                (next(found) for _ in own),
+                key=lambda s: (not goal.least_shift and not s.meets_levels, s.merit(goal)),
+            )
             for goal, own in zip(goals, variants, strict=True)
         ]
 
     def _solve_each(self, attempts: list[_Attempt]) -> list[Solution]:
         solutions, again = [], {}
         for attempt, program, request, answer in self._answers(attempts):
-            solution = self._replay(program, attempt.goal, answer) if program else failed(answer.status, len(self.problem.objectives))
+            solution = (
+                self._replay(program, attempt.goal, answer)
+                if program
+                else failed(answer.status, len(self.problem.objectives))
+            )
             if solution.status == UNDERSTATED and self._quantities(attempt.goal, attempt.strictness + 1):
                 goal = replace(attempt.goal, start=program and program.point(answer.x), guide=None)
                 again[len(solutions)] = _Attempt(goal, attempt.strictness + 1)
@@ -167,7 +172,9 @@ class Exact:
         if answer.status != SOLVED:
             return failed(answer.status, count)
         point = program.point(answer.x)
-        controls = point.controls if goal.frozen is None else np.where(np.isnan(goal.frozen), point.controls, goal.frozen)
+        controls = (
+            point.controls if goal.frozen is None else np.where(np.isnan(goal.frozen), point.controls, goal.frozen)
+        )
         replay = evaluate(problem, controls[None], starts=point.voltage[None], polish=True, check_controls=False)
         if replay.converged[0] and _understates(program, goal, answer.x, replay.state):
             return failed(UNDERSTATED, count)

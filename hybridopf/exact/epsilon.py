@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.exact.anchors import Payoff
-from hybridopf.exact.backend import INFEASIBLE
+from hybridopf.exact.answer import INFEASIBLE
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.goal import AUGMENTATION, Goal, Solution, nearest
 
@@ -86,7 +86,9 @@ def _fill_box(exact: Exact, result: Sweep, count: int, offset: float) -> None:
     while len(shares) and (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
         for level, solution in zip(result.levels[checked:], result.solutions[checked:], strict=True):
             if solution.solved:
-                asked, reached = ((values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives))
+                asked, reached = (
+                    (values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives)
+                )
                 if solution.meets_levels:
                     shares = shares[~((reached <= shares) & (shares <= asked)).all(axis=1)]
                 else:
@@ -108,7 +110,10 @@ def _solve(exact: Exact, result: Sweep, shares: Floats, attainable: bool) -> Non
     if attainable:  # a missed level was too steep for the price, or the start was in the wrong valley
         missed = [row for row, solution in enumerate(solutions) if not solution.meets_levels]
         inside = [min(known, key=lambda s: np.max((s.objectives - levels[row]) / payoff.span)) for row in missed]
-        again = [replace(goals[row], price=0.0, guide=None, start=s.point, pieces=s.pieces) for row, s in zip(missed, inside, strict=True)]
+        again = [
+            replace(goals[row], price=0.0, guide=None, start=s.point, pieces=s.pieces)
+            for row, s in zip(missed, inside, strict=True)
+        ]
         for row, solution in zip(missed, exact.solve(again), strict=True):
             solutions[row] = solution
     result.levels += levels

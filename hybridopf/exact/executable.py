@@ -11,7 +11,8 @@ from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 
 from hybridopf.errors import InputError
-from hybridopf.exact.backend import INFEASIBLE, OPTIONS, SOLVED, TIME_LIMIT, Answer, Request
+from hybridopf.exact.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
+from hybridopf.exact.backend import OPTIONS, Request
 from hybridopf.exact.locate import find_executable
 
 _STATUS = {"optimal": SOLVED, "infeasible": INFEASIBLE, "maxIterations": "iteration limit"}

@@ -110,11 +110,23 @@ def add_branch_flows(model: Model, problem: Problem) -> None:
     model.injection_terms = {bus: [] for bus in model.buses}
     own = {bus: [0.0, 0.0] for bus in model.buses}
     ends = network.buses.number[branches.start], network.buses.number[branches.end]
-    data = (*ends, branches.series.real, branches.series.imag, branches.charging / 2, branches.ratio, branches.shift)
+    data = (
+        *ends,
+        branches.series.real,
+        branches.series.imag,
+        branches.charging / 2,
+        branches.ratio,
+        branches.shift,
+    )
     for k, f, t, g, b, half, ratio, shift in zip(network.branch_labels, *(d.tolist() for d in data), strict=True):
         u = model.vm[f] / (model.tap[k] if k in model.tap else ratio)
         delta = model.va[f] - model.va[t] - shift
-        uu, vv, c, s = u**2, model.vm[t] ** 2, u * model.vm[t] * pyo.cos(delta), u * model.vm[t] * pyo.sin(delta)
+        uu, vv, c, s = (
+            u**2,
+            model.vm[t] ** 2,
+            u * model.vm[t] * pyo.cos(delta),
+            u * model.vm[t] * pyo.sin(delta),
+        )
         pf, qf, pt, qt = -g * c - b * s, b * c - g * s, -g * c + b * s, b * c + g * s
         flows = g * uu + pf, qf - (b + half) * uu, g * vv + pt, qt - (b + half) * vv
         for part, expression in zip(parts, (uu, vv, c, s, *flows), strict=True):
@@ -142,8 +154,9 @@ def add_power_balance(model: Model, problem: Problem) -> None:
         drawn = dict(zip(model.buses, demand.tolist(), strict=True))
         return pyo.Constraint(
             model.buses,
-            rule=lambda m, i: sum(output[unit] for unit in units_at[i]) - sum(term[part] for term in m.injection_terms[i])
-            == drawn[i],
+            rule=lambda m, i: (
+                sum(output[unit] for unit in units_at[i]) - sum(term[part] for term in m.injection_terms[i]) == drawn[i]
+            ),
         )
 
     model.p_balance = balance(model.pg, network.buses.pd, 1)
@@ -154,11 +167,15 @@ def add_branch_limits(model: Model, problem: Problem) -> None:
     """|S| ≤ rateA at both ends, and angmin ≤ θ_f − θ_t ≤ angmax."""
     network, branches = problem.network, problem.network.branches
     rate = {k: r for k, r in zip(network.branch_labels, branches.rate.tolist(), strict=True) if r < math.inf}
-    model.rating_from = pyo.Constraint(list(rate), rule=lambda m, k: m.p_from[k] ** 2 + m.q_from[k] ** 2 <= rate[k] ** 2)
+    model.rating_from = pyo.Constraint(
+        list(rate), rule=lambda m, k: m.p_from[k] ** 2 + m.q_from[k] ** 2 <= rate[k] ** 2
+    )
     model.rating_to = pyo.Constraint(list(rate), rule=lambda m, k: m.p_to[k] ** 2 + m.q_to[k] ** 2 <= rate[k] ** 2)
     model.angle_difference = pyo.Constraint(pyo.Any)
     ends = network.buses.number[np.column_stack([branches.start, branches.end])].tolist()
-    for (k, (low, high)), (f, t) in zip(_bounds(network.branch_labels, branches.angmin, branches.angmax).items(), ends, strict=True):
+    for (k, (low, high)), (f, t) in zip(
+        _bounds(network.branch_labels, branches.angmin, branches.angmax).items(), ends, strict=True
+    ):
         if (low, high) != (None, None) and not (model.va[f].fixed and model.va[t].fixed):
             model.angle_difference[k] = (low, model.va[f] - model.va[t], high)
 
@@ -181,7 +198,10 @@ def flat_state(problem: Problem) -> State:
     network, controls = problem.network, problem.controls
     buses, units = network.buses, network.units
     setting = (controls.lower + controls.upper) / 2 * controls.scale
-    vm, va = np.clip(1.0, buses.vmin, buses.vmax), np.where(buses.is_slack, buses.va, buses.va[buses.is_slack][0])
+    vm, va = (
+        np.clip(1.0, buses.vmin, buses.vmax),
+        np.where(buses.is_slack, buses.va, buses.va[buses.is_slack][0]),
+    )
     pg = np.array([(ranges[0, 0] + ranges[-1, 1]) / 2 for ranges in problem.unit_ranges.values()])
     injection = np.r_[network.by_bus(pg) - buses.pd, network.by_bus(np.clip(0.0, units.qmin, units.qmax)) - buses.qd]
     return State(problem, setting[None], np.r_[vm, va][None], injection[None])

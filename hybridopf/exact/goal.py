@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.exact.backend import SOLVED, Answer
+from hybridopf.exact.answer import SOLVED, Answer
 
 AUGMENTATION = 1e-5  # the weight of every other normalised objective, which rules out weakly efficient points
 

@@ -12,7 +12,11 @@ EMBEDDED = "embedded"
 
 def find_executable(solver: str) -> str:
     """`solver` is a path, or a name to look for on the PATH and where conda and IDAES install it."""
-    idaes = [os.environ.get("IDAES_DATA"), Path.home() / ".idaes", Path(os.environ.get("LOCALAPPDATA", "/"), "idaes")]
+    idaes = [
+        os.environ.get("IDAES_DATA"),
+        Path.home() / ".idaes",
+        Path(os.environ.get("LOCALAPPDATA", "/"), "idaes"),
+    ]
     prefixes = [Path(root) for root in (os.environ.get("CONDA_PREFIX"), sys.prefix) if root]
     folders = [os.environ.get("PATH", "")]
     folders += [str(Path(root, "bin")) for root in (*prefixes, *(p / "Library" for p in prefixes), *idaes) if root]

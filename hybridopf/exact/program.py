@@ -29,13 +29,19 @@ class Program:
         self._columns = [problem.objective_names.index(name) for name in names]
         model.weight, model.level_scale, model.level = (pyo.Var(names) for _ in range(3))
         model.shift, model.price = pyo.Var(), pyo.Var()
-        model.epsilon = pyo.Constraint(names, rule=lambda m, k: m.level_scale[k] * m.quantity[k] <= m.level[k] + m.shift)
-        model.objective = pyo.Objective(expr=sum(model.weight[k] * model.quantity[k] for k in names) + model.price * model.shift)
+        model.epsilon = pyo.Constraint(
+            names, rule=lambda m, k: m.level_scale[k] * m.quantity[k] <= m.level[k] + m.shift
+        )
+        model.objective = pyo.Objective(
+            expr=sum(model.weight[k] * model.quantity[k] for k in names) + model.price * model.shift
+        )
         load_state(model, flat_state(problem), quantities)
 
         written = self.written = Written(model)
         self._flat = written.values()
-        self._goal = written.positions([*model.weight.values(), *model.level_scale.values(), *model.level.values(), model.price])
+        self._goal = written.positions(
+            [*model.weight.values(), *model.level_scale.values(), *model.level.values(), model.price]
+        )
         self._shift = written.positions([model.shift])[0]
         self._pg = written.positions(model.pg.values())
         self._voltage = written.positions([*model.vm.values(), *model.va.values()])
@@ -52,9 +58,18 @@ class Program:
             x = self._values_at(start) if start else self._flat.copy()
 
         lower, upper = self.written.lower.copy(), self.written.upper.copy()
-        weights, levels, span = goal.weights[self._columns], goal.levels[self._columns], goal.span[self._columns]
+        weights, levels, span = (
+            goal.weights[self._columns],
+            goal.levels[self._columns],
+            goal.span[self._columns],
+        )
         bounded = np.isfinite(levels)
-        pinned = _OBJECTIVE_SIZE * weights / span, bounded / span, np.where(bounded, levels / span, 1e3), [_OBJECTIVE_SIZE * goal.price]
+        pinned = (
+            _OBJECTIVE_SIZE * weights / span,
+            bounded / span,
+            np.where(bounded, levels / span, 1e3),
+            [_OBJECTIVE_SIZE * goal.price],
+        )
         lower[self._goal] = upper[self._goal] = np.concatenate(pinned)
         lower[self._shift], upper[self._shift] = (goal.least_shift, np.inf) if goal.price else (0, 0)
         x[self._shift] = 0

@@ -7,7 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hybridopf.errors import InputError
-from hybridopf.exact.backend import SOLVED, Backend, Request, Written
+from hybridopf.exact.answer import SOLVED
+from hybridopf.exact.backend import Backend, Request, Written
 from hybridopf.exact.engine import open_backend
 from hybridopf.exact.locate import EMBEDDED
 

@@ -35,9 +35,16 @@ class Compiled:
 
     def solve(self, options: dict[str, Any], inputs: dict[str, Any]) -> tuple[str, int, Any, Any]:
         if (key := repr(options)) not in self.solvers:
-            quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+            quiet = {
+                "print_time": False,
+                "show_eval_warnings": False,
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+            }
             ipopt = options | {"print_level": 0, "sb": "yes", "option_file_name": ""}
-            solver = self.solvers[key] = casadi.nlpsol("opf", "ipopt", self.nlp, quiet | self.derivatives | {"ipopt": ipopt})
+            solver = self.solvers[key] = casadi.nlpsol(
+                "opf", "ipopt", self.nlp, quiet | self.derivatives | {"ipopt": ipopt}
+            )
             names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
             self.derivatives = {option: solver.get_function(name) for option, name in names.items()}
         solver = self.solvers[key]

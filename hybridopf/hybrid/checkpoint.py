@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hybridopf.exact.backend import Answer
+from hybridopf.exact.answer import Answer
 from hybridopf.files import read_arrays, write_arrays
 
 FORMAT_VERSION = 1
@@ -40,7 +40,10 @@ class Checkpoint:
         if self._unsaved:
             arrays = {f"x{key}": answer.x for key, answer in self._unsaved.items()}
             arrays |= {f"duals{key}": a.duals for key, a in self._unsaved.items() if a.duals is not None}
-            header = {"format_version": FORMAT_VERSION, "statuses": {k: a.status for k, a in self._unsaved.items()}}
+            header = {
+                "format_version": FORMAT_VERSION,
+                "statuses": {k: a.status for k, a in self._unsaved.items()},
+            }
             write_arrays(self._folder / f"solves-{next(iter(self._unsaved))}.npz", header, arrays)
             self._unsaved = {}
         self._flushed = time.monotonic()

@@ -16,6 +16,7 @@ class Monitor:
         self.started = self._since = time.monotonic()
         self.seconds: dict[str, float] = defaultdict(float)
         self.history: list[tuple[int, float, Floats]] | None = None  # flows, seconds and the front then
+        self.flows = self.solves = 0
         self._progress, self._stages = progress, ["setup"]
         self._done: dict[str, int] = defaultdict(int)
 
@@ -45,10 +46,14 @@ class Monitor:
             self._progress(self._stages[-1], done, total)
 
     def count_solve(self) -> None:
+        self.solves += 1
         self._done[self._stages[-1]] += 1
         self.report(self._done[self._stages[-1]])
 
     def remember(self, flows: int, front: Floats, always: bool = False) -> None:
         """Keep the front each time the flows have grown by a tenth."""
-        if self.history is not None and (always or not self.history or flows > 1.1 * self.history[-1][0]):
+        self.flows = flows
+        if self.history is None:
+            return
+        if always or not self.history or flows > 1.1 * self.history[-1][0]:
             self.history.append((flows, self.elapsed, front.copy()))

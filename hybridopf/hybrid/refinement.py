@@ -46,7 +46,9 @@ class Refiner:
         distance = cdist(front, self._visited(archive)).min(axis=1, initial=1)
         doubt = np.where((steepness > _STEEP) & (distance > 1e-5), steepness * np.sqrt(distance), 0)
         rows = np.argsort(-doubt, kind="stable")[: min(4 * self.settings.refine_points, np.count_nonzero(doubt))]
-        found = self.exact.solve([self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in rows])
+        found = self.exact.solve(
+            [self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in rows]
+        )
         self._visit(archive.objectives[rows], found)
         return found
 
@@ -54,17 +56,29 @@ class Refiner:
         """Aim at the middle of each hole with the steps relaxed, then round them."""
         middles, ends = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
         targets = archive.ideal + middles * archive.span
-        goals = [self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)]
+        goals = [
+            self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)
+        ]
         relaxed = [solution for solution in self.exact.solve(goals) if solution.solved]
-        found = realise(self.exact, relaxed, [towards(s.objectives, archive.span) for s in relaxed], self.patience, self.rng)
+        found = realise(
+            self.exact,
+            relaxed,
+            [towards(s.objectives, archive.span) for s in relaxed],
+            self.patience,
+            self.rng,
+        )
         self._visit(targets, found)
         return found
 
     def _polish(self, archive: Archive) -> list[Solution]:
         """Optimise the continuous controls of the ends and of doubtful members, with their steps frozen."""
-        doubtful = most_doubtful(archive.normalised, self._visited(archive), self.visited[:, -1], self.settings.refine_points)
+        doubtful = most_doubtful(
+            archive.normalised, self._visited(archive), self.visited[:, -1], self.settings.refine_points
+        )
         ends = [self._frozen(archive, row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
-        goals = [self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in doubtful] + ends
+        goals = [
+            self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in doubtful
+        ] + ends
         found = self.exact.solve(goals)
         self._visit(archive.objectives[doubtful], found[: len(doubtful)])
         return found + self._one_step_away(goals, found) if self.settings.step_moves else found
@@ -87,7 +101,11 @@ class Refiner:
     def _frozen(self, archive: Archive, row: int, goal: Goal) -> Goal:
         problem, goal = self.exact.problem, self._from(archive, row, goal)
         assert goal.start
-        return replace(goal, frozen=steps_of(problem, goal.start.controls), pieces=pieces_at(problem, goal.start, self.rng))
+        return replace(
+            goal,
+            frozen=steps_of(problem, goal.start.controls),
+            pieces=pieces_at(problem, goal.start, self.rng),
+        )
 
     def _visited(self, archive: Archive) -> Floats:
         return (self.visited[:, :-1] - archive.ideal) / archive.span

@@ -46,17 +46,25 @@ def realise(
     """
     problem = exact.problem
     goals = [
-        replace(goal, start=None, guide=s, pieces=s.pieces if s.pieces is not None else pieces_at(problem, s.point, rng))  # type: ignore[arg-type]
+        replace(
+            goal,
+            start=None,
+            guide=s,
+            pieces=s.pieces if s.pieces is not None else pieces_at(problem, s.point, rng),
+        )  # type: ignore[arg-type]
         for s, goal in zip(relaxed, goals, strict=True)
     ]
     if not len(problem.controls.stepped) and all(s.pieces is not None for s in relaxed):
         return list(relaxed)
-    best = exact.solve([replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)])
+    best = exact.solve(
+        [replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)]
+    )
     if len(problem.controls.stepped) > 1:
         rows = [
             row
             for row, goal in enumerate(goals)
-            if not best[row].solved or (relaxed[row].pieces is not None and worth(best[row], goal) - worth(relaxed[row], goal) > patience)
+            if not best[row].solved
+            or (relaxed[row].pieces is not None and worth(best[row], goal) - worth(relaxed[row], goal) > patience)
         ]
         for row, dived in zip(rows, _dive(exact, [goals[row] for row in rows]), strict=True):
             best[row] = min(best[row], dived, key=lambda s, row=row: worth(s, goals[row]))  # type: ignore[misc]

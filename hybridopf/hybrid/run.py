@@ -4,22 +4,20 @@ import math
 import time
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hybridopf.analysis.indicators import non_dominated
+from hybridopf.analysis.indicators import non_dominated, sample_rows
 from hybridopf.analysis.validation import (
-    caveats,
     Reference,
     build_reference,
+    caveats,
     figures,
     gap_percent,
     least_first_objective,
-    sample_rows,
 )
-from hybridopf.arrays import Floats
 from hybridopf.errors import InfeasibleError, InputError, listing
 from hybridopf.evolution.population import Candidates
 from hybridopf.exact.agreement import check_forms
@@ -82,7 +80,12 @@ def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Chec
 
 class _Run:
     def __init__(
-        self, problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Checkpoint | None, stack: ExitStack
+        self,
+        problem: Problem,
+        settings: Resolved,
+        monitor: Monitor,
+        checkpoint: Checkpoint | None,
+        stack: ExitStack,
     ) -> None:
         self.problem, self.settings, self.monitor = problem, settings, monitor
         self.threads = settings.threads or default_threads(problem)
@@ -103,7 +106,14 @@ class _Run:
         wanted = settings.seeding != "none" or settings.anchor_normalisation or settings.validation
         if known and (wanted or settings.refine or settings.fill_holes):
             part = problem.with_objectives(known) if self.numeric_only else problem
-            exact = Exact(part, settings.solver, self.threads, journal=checkpoint, deadline=self.deadline, on_solve=monitor.count_solve)
+            exact = Exact(
+                part,
+                settings.solver,
+                self.threads,
+                journal=checkpoint,
+                deadline=self.deadline,
+                on_solve=monitor.count_solve,
+            )
             self.exact = stack.enter_context(exact)
             check_forms(problem, exact.backend)
         if checkpoint:
@@ -124,27 +134,35 @@ class _Run:
                 raise InfeasibleError(cause)
         for objective, anchor in zip(self.exact.problem.objectives, self.payoff.anchors, strict=True):
             if not anchor.solved:
-                self.notes.append(f"No {objective.name} anchor ({anchor.status}), so there is no reference to validate against.")
+                self.notes.append(
+                    f"No {objective.name} anchor ({anchor.status}), so there is no reference to validate against."
+                )
 
     def final_front(self, search: Search) -> Candidates:
         """Solve the archive again as a reader of front.csv would: as written, and without switching."""
-        self.finished = time.monotonic() < self.deadline
+        self.finished = time.monotonic() < self.deadline and not search.cut_short
         if not self.finished:
             self.notes.append(f"The time limit ended the search after {search.generation} generations.")
         members = search.archive.take()
         if len(members.x):
             replay = evaluate(self.problem, members.x, starts=members.memo, polish=True, threads=self.threads)
-            front = Candidates(members.x, replay.objectives, replay.violation, replay.state._voltage).take(replay.feasible)
+            front = Candidates(members.x, replay.objectives, replay.violation, replay.state._voltage).take(
+                replay.feasible
+            )
             front = front.take(non_dominated(front.objectives))
             if len(front.x):
                 return front.take(np.lexsort(front.objectives.T[::-1]))
         raise InfeasibleError(self._nothing_feasible(search))
 
     def _nothing_feasible(self, search: Search) -> str:
-        said = f"No feasible point in {search.task.evaluations:,} power flows" + ("." if self.finished else " before the time limit.")
+        said = f"No feasible point in {search.task.evaluations:,} power flows" + (
+            "." if self.finished else " before the time limit."
+        )
         if closest := search.task._closest:
             found = evaluate(self.problem, closest.x, starts=closest.memo)
-            said += f" The least-violating one passes:\n{worst_limits(found)}" if found.converged[0] else " None converged."
+            said += (
+                f" The least-violating one passes:\n{worst_limits(found)}" if found.converged[0] else " None converged."
+            )
         return said
 
     def validate(self, front: Candidates) -> tuple[Reference | None, dict[str, Any] | None]:
@@ -158,7 +176,9 @@ class _Run:
                 reference = build_reference(self.exact, self.payoff, self.settings.reference_points)
             if reference and reference.points:
                 sample = front.take(sample_rows(len(front.x), self.settings.gap_points))
-                least = least_first_objective(self.exact, reference, sample.objectives, list(map(Point, sample.x, sample.memo)))
+                least = least_first_objective(
+                    self.exact, reference, sample.objectives, list(map(Point, sample.x, sample.memo))
+                )
         if self.exact.out_of_time:
             self.finished = False
             self.notes.append("Not validated: the time limit came first. Resume the run to finish it.")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.errors import InputError
 from hybridopf.evolution.algorithms import Evolution
 from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.population import Candidates
@@ -27,6 +26,7 @@ from hybridopf.problem import Problem
 # run's length, so a run that is extended equals one that was as long from the start.
 FIRST_ROUND = 25
 SETTLING_PASSES = 6
+EVOLUTION_SHARE = 0.75  # of a time limit
 
 
 class Search:
@@ -60,6 +60,7 @@ class Search:
             on_batch=lambda task: monitor.remember(task.evaluations, self.archive.objectives),
         )
         self.generation = 0
+        self.cut_short = False  # by the time limit
         self.seeds: list[Solution] = []
         self._seeded = self.archive.take(np.arange(0))
         self._patience = 1e-3 if count <= 2 else 1e-2
@@ -84,9 +85,11 @@ class Search:
     def evolve(self) -> None:
         settings = self.settings
         if settings.algorithm == "epsilon":
-            self._restart_pieces()
+            self._restart()
         elif not self.task.exhausted:
-            self.task.initial = first_population(self.problem, self._seeded.x, settings.population, settings.seed_share, self.rng)
+            self.task.initial = first_population(
+                self.problem, self._seeded.x, settings.population, settings.seed_share, self.rng
+            )
             if settings.algorithm in ("hybrid", "spdea", "mode"):
                 self._evolve_ourselves()
             else:
@@ -114,7 +117,12 @@ class Search:
         variation = Variation(self.problem, settings.population, settings.neighbours, settings.step_moves)
         population = self._restore() or task._evaluate(task.initial, self._starts(task.initial))
         last = math.inf if settings.generations is None else settings.generations
-        while self.generation < last and not task.exhausted:
+        while self.generation < last:
+            if task.exhausted or self._must_leave_room():
+                self.cut_short = bool(settings.time_limit) and self.monitor.elapsed > EVOLUTION_SHARE * (
+                    settings.time_limit or 0
+                )
+                break
             rounds, rest = divmod(self.generation, FIRST_ROUND)
             if not rest and rounds.bit_count() == 1 and rounds.bit_length() % 2:
                 self.refine()
@@ -158,11 +166,22 @@ class Search:
 
                 run_pymoo(task, settings)
 
-    def _restart_pieces(self) -> None:
-        """The sweep's multi-start: with time to spend and pieces to choose, it goes on from random levels and starts."""
-        exact, payoff = self.exact, self.payoff
-        while exact and payoff and payoff.complete and self.settings.time_limit and self.problem.pieces and not self.task.exhausted:
-            self._admit(restart(exact, payoff, self.rng))
+    def _restart(self) -> None:
+        """The sweep's multi-start, from random levels."""
+        for _ in range(self.settings.restarts):
+            if not (self.exact and self.payoff and self.payoff.complete) or self.task.exhausted:
+                return
+            with self.monitor.stage("seeds"):
+                self._admit(restart(self.exact, self.payoff, self.rng))
+
+    def _must_leave_room(self) -> bool:
+        """Whether what is left of the budget is needed for the last refinement or the validation."""
+        settings = self.settings
+        if settings.time_limit and (self._refiner or settings.validation):
+            if self.monitor.elapsed > EVOLUTION_SHARE * settings.time_limit:
+                return True
+        reserve = settings.population + settings.refine_points * (4 + 4 * SETTLING_PASSES) if self._refiner else 0
+        return self.task.evaluations + min(reserve, self.task._budget / 4) >= self.task._budget
 
     def _save(self, population: Candidates) -> None:
         if not self.checkpoint or len(population.x) < self.settings.population:
@@ -177,7 +196,11 @@ class Search:
             "seconds": self.monitor.seconds,
         }
         arrays: dict[str, Any] = {"ideal": self.archive.ideal, "span": self.archive.span}
-        for name, group in (("population", population), ("archive", self.archive.take()), ("closest", self.task._closest)):
+        for name, group in (
+            ("population", population),
+            ("archive", self.archive.take()),
+            ("closest", self.task._closest),
+        ):
             arrays |= {f"{name}_{field}": array for field, array in group._asdict().items()} if group else {}
         self.checkpoint.save(header, arrays | ({"visited": self._refiner.visited} if self._refiner else {}))
 
@@ -190,8 +213,6 @@ class Search:
         def group(name: str) -> Candidates:
             return Candidates(*(arrays[f"{name}_{field}"] for field in Candidates._fields))
 
-        if self.settings.generations is not None and header["generation"] > self.settings.generations:
-            raise InputError(f"the run has done {header['generation']} generations already; --generations is the new total")
         self.generation, self.task.evaluations = header["generation"], header["evaluations"]
         self.rng.bit_generator.state = header["rng"]
         self.archive.restore(group("archive"), header["arcs"], arrays["ideal"], arrays["span"])

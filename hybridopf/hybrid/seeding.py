@@ -25,7 +25,9 @@ def make_seeds(exact: Exact, payoff: Payoff, points: int, patience: float) -> It
         yield realise(exact, relaxed, [towards(s.objectives, payoff.span) for s in relaxed], patience)
 
 
-def first_population(problem: Problem, seeds: Floats, size: int, share: float | None, rng: np.random.Generator) -> Floats:
+def first_population(
+    problem: Problem, seeds: Floats, size: int, share: float | None, rng: np.random.Generator
+) -> Floats:
     """Seeds in `share` of the places, blends of two seeds if those run short, and random rows in the rest.
 
     Without a share, each seed takes one place, up to half of them.

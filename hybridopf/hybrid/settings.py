@@ -53,6 +53,7 @@ class Settings(Strict):
     refine: bool = True
     fill_holes: bool = True
     refine_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
+    restarts: NonNegativeInt = 0
     validation: bool = True
     reference_points: Levels | None = None
     gap_points: Annotated[int, Field(ge=0, le=MAX_LEVELS)] | None = None

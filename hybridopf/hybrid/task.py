@@ -24,7 +24,13 @@ def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: i
     """Snap to the allowed values, solve with Q-limit switching, and keep the solved voltages as controls."""
     controls = problem.controls
     found = evaluate(
-        problem, controls.snap(x), starts=starts, switching=True, tolerance=SEARCH_TOLERANCE, check_controls=False, threads=threads
+        problem,
+        controls.snap(x),
+        starts=starts,
+        switching=True,
+        tolerance=SEARCH_TOLERANCE,
+        check_controls=False,
+        threads=threads,
     )
     vg, memo = found.controls[:, controls.vg], found.state._voltage
     within = vg.clip(controls.lower[controls.vg], controls.upper[controls.vg])

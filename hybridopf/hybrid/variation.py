@@ -46,7 +46,10 @@ class Variation:
         which = (pick * len(self._columns)).astype(int)
         columns, stops = self._columns[which], self._stops[which]
         value = x[rows, columns]
-        above, below = (stops <= value[:, None] + 1e-4).sum(axis=1), (stops < value[:, None] - 1e-4).sum(axis=1) - 1
+        above, below = (
+            (stops <= value[:, None] + 1e-4).sum(axis=1),
+            (stops < value[:, None] - 1e-4).sum(axis=1) - 1,
+        )
         up = (below < 0) | ((way < 0.5) & (above < self._lengths[which]))
         change = stops[rows, np.where(up, np.minimum(above, self._lengths[which] - 1), below)] - value
         x[rows, columns] += change

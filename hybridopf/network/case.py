@@ -80,9 +80,7 @@ class Case:
         return digest.hexdigest()
 
 
-def case_from_fields(
-    fields: Mapping[str, Any], source: str, lines: Mapping[str, list[int]] | None = None
-) -> Case:
+def case_from_fields(fields: Mapping[str, Any], source: str, lines: Mapping[str, list[int]] | None = None) -> Case:
     """Check the shapes and numbers of a MATPOWER struct or PYPOWER dictionary."""
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:

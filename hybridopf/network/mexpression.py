@@ -226,7 +226,11 @@ class Expressions:
 
     def _apply(self, operator: str, left: Any, right: Any) -> Floats:
         left, right = self.numeric(left), self.numeric(right)
-        single = {"*": left.size == 1 or right.size == 1, "/": right.size == 1, "^": left.size == right.size == 1}
+        single = {
+            "*": left.size == 1 or right.size == 1,
+            "/": right.size == 1,
+            "^": left.size == right.size == 1,
+        }
         if not single.get(operator, True):
             raise self.error(f"matrix {operator!r} is not supported; use '.{operator}' for each element")
         try:
@@ -321,8 +325,7 @@ class Expressions:
             block = np.hstack(parts) if len(parts) > 1 else parts[0]
             if blocks and block.shape[1] != blocks[0].shape[1]:
                 raise self.error(
-                    f"this row has {block.shape[1]} columns, but the row on line {lines[0]} has "
-                    f"{blocks[0].shape[1]}",
+                    f"this row has {block.shape[1]} columns, but the row on line {lines[0]} has {blocks[0].shape[1]}",
                     line,
                 )
             blocks.append(block)

@@ -238,11 +238,20 @@ def _note_oddities(
     unit_bus, tied = case.gen[:, col.GEN_BUS].astype(int), _holds_power_factor(case)
     shared = [bus for bus, count in Counter(unit_bus[unit_on].tolist()).items() if count > 1]
     for which, text in (
-        (number[has_unit & (kind == col.PQ)], "Buses typed PQ have a generator, so their voltage is a control"),
-        (number[live & ~has_unit & (kind != col.PQ)], "Buses typed PV or slack have no generator, so are load buses"),
+        (
+            number[has_unit & (kind == col.PQ)],
+            "Buses typed PQ have a generator, so their voltage is a control",
+        ),
+        (
+            number[live & ~has_unit & (kind != col.PQ)],
+            "Buses typed PV or slack have no generator, so are load buses",
+        ),
         (shared, "Buses have several generators, which share one voltage and the reactive output"),
         (unit_bus[unit_on & tied], "Dispatchable loads keep their power factor, at buses"),
-        (unit_bus[unit_on & _consumes(case) & ~tied], "Dispatchable loads have Q free within its limits, at buses"),
+        (
+            unit_bus[unit_on & _consumes(case) & ~tied],
+            "Dispatchable loads have Q free within its limits, at buses",
+        ),
         (np.flatnonzero(~unit_on) + 1, "Generators are out of service, in rows"),
         (np.flatnonzero(~branch_on) + 1, "Branches are out of service, in rows"),
     ):

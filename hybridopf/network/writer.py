@@ -17,7 +17,9 @@ _HEADINGS = {
 def format_case(case: Case, name: str, comment: str = "") -> str:
     function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", name, flags=re.ASCII))
     lines = [f"function mpc = {function}"]
-    lines += [f"%   {_one_line(line)}".rstrip() for line in re.sub(r"([{}])$", r"\1.", comment, flags=re.M).splitlines()]
+    lines += [
+        f"%   {_one_line(line)}".rstrip() for line in re.sub(r"([{}])$", r"\1.", comment, flags=re.M).splitlines()
+    ]
     lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
     for table, rows in case.tables().items():
         if len(rows) or table == "branch":

@@ -59,7 +59,11 @@ def factor(pattern: Pattern, blocks: Floats, scale: Floats) -> Lanes:
                 r, s, t, u = load_block(blocks, size + 2 * q)
                 target = pattern.target[update]
                 w, x, y, z = load_block(blocks, target)
-                store_block(blocks, target, (w - e * r - f * t, x - e * s - f * u, y - g * r - h * t, z - g * s - h * u))
+                store_block(
+                    blocks,
+                    target,
+                    (w - e * r - f * t, x - e * s - f * u, y - g * r - h * t, z - g * s - h * u),
+                )
                 update += 1
     return smallest
 

@@ -4,10 +4,10 @@ from math import factorial, pi
 
 from hybridopf.arrays import Floats
 from hybridopf.jit import step
+from hybridopf.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import add_to_block, clear_off_diagonal, load_block, store_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
-from hybridopf.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
 from hybridopf.powerflow.pattern import Pattern
 
 _SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(10, -1, -1))

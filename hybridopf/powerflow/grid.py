@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopf.arrays import Floats, Ints
-from hybridopf.network import Network
 from hybridopf.lanes import LANES, allocate
+from hybridopf.network import Network
 from hybridopf.powerflow.pattern import Pattern, block_count, indices
 
 # Columns of Grid.bus. G and B are the self admittance without the controlled taps and capacitors.
@@ -65,7 +65,9 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
 
     slack_p = np.full((2, len(buses)), [[-np.inf], [np.inf]])
     slack_p[:, units.bus[units.is_slack]] = units.pmin[units.is_slack], units.pmax[units.is_slack]
-    q_limits = [np.where(buses.is_load, far, network.by_bus(q)) for far, q in ((-np.inf, units.qmin), (np.inf, units.qmax))]
+    q_limits = [
+        np.where(buses.is_load, far, network.by_bus(q)) for far, q in ((-np.inf, units.qmin), (np.inf, units.qmax))
+    ]
     bus = [buses.pd, buses.qd, own.real, own.imag, ~buses.is_slack, buses.is_load, buses.vmin, buses.vmax]
     parts = [part for y in (yft, ytf, yff, ytt) for part in (y.real, y.imag)]
     limits = [branches.rate, branches.angmin, branches.angmax]

@@ -4,11 +4,11 @@ import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.jit import kernel, step
+from hybridopf.lanes import LANES, absolute, lane, load, maximum, splat, store
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import SMALLEST_PIVOT, factor, substitute
 from hybridopf.powerflow.equations import injections, jacobian, mismatch, place, violation
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
-from hybridopf.lanes import LANES, absolute, lane, load, maximum, splat, store
 from hybridopf.powerflow.pattern import Pattern
 
 MISMATCH_TOLERANCE = 1e-8

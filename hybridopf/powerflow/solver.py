@@ -12,10 +12,10 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.lanes import LANES
 from hybridopf.network import Network
 from hybridopf.powerflow import newton, stability
 from hybridopf.powerflow.grid import allocate_work, flatten
-from hybridopf.lanes import LANES
 from hybridopf.powerflow.pattern import analyse
 from hybridopf.powerflow.plain import Circuit, dc_angles, phasors
 
@@ -65,7 +65,15 @@ class PowerFlow:
 
         def run(rows: slice) -> None:
             own_starts = begin if len(begin) == 1 else begin[rows]
-            arguments = settings[rows], own_starts, switching, polish, tolerance, solutions[rows], report[rows]
+            arguments = (
+                settings[rows],
+                own_starts,
+                switching,
+                polish,
+                tolerance,
+                solutions[rows],
+                report[rows],
+            )
             newton.solve_batch(*self._workspace(), *arguments)
 
         self._share(run, len(settings), threads)
@@ -78,7 +86,9 @@ class PowerFlow:
             solutions[failed] = np.nan
             if starts is None and len(failed):
                 again = self._linearised_starts(settings[failed])
-                retry = self.solve(settings[failed], tolerance=tolerance, starts=again, switching=switching, polish=polish)
+                retry = self.solve(
+                    settings[failed], tolerance=tolerance, starts=again, switching=switching, polish=polish
+                )
                 solutions[failed] = np.hstack([retry.voltage, retry.injection])
                 status[failed], report[failed, newton.VIOLATION] = ~retry.converged, retry.violation
         return Flows(
@@ -182,7 +192,13 @@ class PowerFlow:
         return np.hstack([np.tile(self._split(settings)[1].mean(axis=1, keepdims=True), len(buses)), angles])
 
     def _rescue(
-        self, setting: Floats, start: Floats, switching: bool, tolerance: float, solution: Floats, report: Floats
+        self,
+        setting: Floats,
+        start: Floats,
+        switching: bool,
+        tolerance: float,
+        solution: Floats,
+        report: Floats,
     ) -> None:
         """Solve with pivoting, then let the kernel check the limits at that solution."""
         buses, start, setting = self.network.buses, start.copy(), setting.copy()

@@ -6,17 +6,6 @@ import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.jit import kernel, step
-from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import (
-    SMALLEST_PIVOT,
-    add_to_block,
-    clear_off_diagonal,
-    factor,
-    store_block,
-    substitute,
-)
-from hybridopf.powerflow.equations import injections, jacobian, place
-from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.lanes import (
     LANES,
     Lanes,
@@ -30,6 +19,17 @@ from hybridopf.lanes import (
     store,
     where_above,
 )
+from hybridopf.powerflow import grid as g
+from hybridopf.powerflow.blocks import (
+    SMALLEST_PIVOT,
+    add_to_block,
+    clear_off_diagonal,
+    factor,
+    store_block,
+    substitute,
+)
+from hybridopf.powerflow.equations import injections, jacobian, place
+from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.powerflow.pattern import Pattern
 
 MAX_KRYLOV = 48
@@ -59,7 +59,13 @@ def _place_tile(grid: Grid, work: Work, settings: Floats, voltages: Floats, firs
 
 @kernel
 def modal_batch(
-    grid: Grid, pattern: Pattern, work: Work, krylov: Krylov, settings: Floats, voltages: Floats, index: Floats
+    grid: Grid,
+    pattern: Pattern,
+    work: Work,
+    krylov: Krylov,
+    settings: Floats,
+    voltages: Floats,
+    index: Floats,
 ) -> None:
     """The largest-magnitude eigenvalue of the reduced Jacobian's inverse, by Arnoldi's method.
 
@@ -107,7 +113,11 @@ def _apply_inverse(grid: Grid, pattern: Pattern, work: Work, krylov: Krylov, siz
     substitute(pattern, work.blocks, work.vector)
     for i in range(length):
         bus = grid.load_bus[i]
-        store(krylov.basis, size * length + i, load(work.vector, 2 * bus + 1) * load(work.bus, BUS_ROWS * bus + g.VM))
+        store(
+            krylov.basis,
+            size * length + i,
+            load(work.vector, 2 * bus + 1) * load(work.bus, BUS_ROWS * bus + g.VM),
+        )
 
 
 @step
@@ -235,7 +245,10 @@ def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
     clear_off_diagonal(pattern, work.blocks)
     for k in range(len(grid.branch)):
         turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
-        for row, block, column in ((grid.start[k], pattern.forward[k], g.G_FT), (grid.end[k], pattern.backward[k], g.G_TF)):
+        for row, block, column in (
+            (grid.start[k], pattern.forward[k], g.G_FT),
+            (grid.end[k], pattern.backward[k], g.G_TF),
+        ):
             weight = turns * grid.bus[row, g.IS_LOAD]
             real, imag = weight * y[column], weight * y[column + 1]
             add_to_block(work.blocks, block, (real, -imag, imag, real))

@@ -96,7 +96,10 @@ class Costs:
         degree = max(len(curve.polynomial) for _, curve in flat)
         shape = np.array([(c.low, c.high, c.amplitude, c.frequency, c.origin) for _, c in flat]).T
         first = np.cumsum([0, *map(len, self.curves.values())])
-        shape[0, first[:-1]], shape[1, first[1:] - 1] = -np.inf, np.inf  # also price an output beyond its limits
+        shape[0, first[:-1]], shape[1, first[1:] - 1] = (
+            -np.inf,
+            np.inf,
+        )  # also price an output beyond its limits
         polynomial = np.array([np.pad(c.polynomial, (0, degree - len(c.polynomial))) for _, c in flat]).T
         return np.array([unit for unit, _ in flat]), first[:-1], polynomial, *shape
 
@@ -109,14 +112,19 @@ class Costs:
 
 def _envelope(pieces: tuple[Curve, ...]) -> Floats:
     grids = [np.linspace(piece.low, piece.high, 400) for piece in pieces]
-    p, cost = np.concatenate(grids), np.concatenate([piece(g) for piece, g in zip(pieces, grids, strict=True)])
+    p, cost = (
+        np.concatenate(grids),
+        np.concatenate([piece(g) for piece, g in zip(pieces, grids, strict=True)]),
+    )
     # Between samples a curve dips below its chord by at most an eighth of its second difference.
     dip = max(np.diff(piece(g), 2).max(initial=0) for piece, g in zip(pieces, grids, strict=True)) / 8
     hull: list[tuple[float, float]] = []
     for x, y in sorted(zip(p.tolist(), cost.tolist(), strict=True)):
         if hull and x == hull[-1][0]:
             continue
-        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) >= (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0]):
+        while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) >= (y - hull[-2][1]) * (
+            hull[-1][0] - hull[-2][0]
+        ):
             hull.pop()
         hull.append((x, y))
     corner, height = np.array(hull).T
@@ -141,7 +149,9 @@ def read_costs(network: Network) -> tuple[Costs | None, Costs | None]:
         return active, None
     reactive = _read_rows(network, count)
     for unit in reactive.curves:
-        raise case.error("gencost", count + network.units.row[unit], "a reactive cost that is not convex is not supported")
+        raise case.error(
+            "gencost", count + network.units.row[unit], "a reactive cost that is not convex is not supported"
+        )
     return active, (reactive if reactive.lines or reactive.polynomial.any() else None)
 
 
@@ -150,7 +160,11 @@ def _read_rows(network: Network, offset: int) -> Costs:
     polynomial = np.zeros((case.gencost.shape[1] - col.COST, len(network.units)))
     lines, curves = {}, {}
     for unit, row in enumerate((network.units.row + offset).tolist()):
-        model, count, values = case.gencost[row, col.MODEL], case.gencost[row, col.NCOST], case.gencost[row, col.COST :]
+        model, count, values = (
+            case.gencost[row, col.MODEL],
+            case.gencost[row, col.NCOST],
+            case.gencost[row, col.COST :],
+        )
         if model not in (col.PIECEWISE_LINEAR, col.POLYNOMIAL):
             raise case.error("gencost", row, f"cost model {model:g} is neither 1 (piecewise linear) nor 2 (polynomial)")
         width = count * (2 if model == col.PIECEWISE_LINEAR else 1)

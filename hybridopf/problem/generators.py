@@ -72,7 +72,9 @@ def _curves(entry: Generator, costs: Costs | None, unit: int, limits: Floats, ba
     curves = []
     for fuel in entry.fuels:
         polynomial = tuple(value * base**power for power, value in enumerate(fuel.cost))
-        curves.append(with_valve(Curve(fuel.range[0] / base, fuel.range[1] / base, polynomial), fuel.valve, fuel.range[0]))
+        curves.append(
+            with_valve(Curve(fuel.range[0] / base, fuel.range[1] / base, polynomial), fuel.valve, fuel.range[0])
+        )
     return tuple(curves)
 
 
@@ -81,7 +83,9 @@ def _without_zones(allowed: Floats, zones: list[list[float]]) -> Floats:
     ranges = allowed.tolist()
     for start, stop in zones:
         if stop <= allowed[0, 0] or start >= allowed[0, 1] or start == stop:
-            raise ValueError(f"the zone {[start, stop]} prohibits nothing between {allowed[0, 0]:g} and {allowed[0, 1]:g} MW")
+            raise ValueError(
+                f"the zone {[start, stop]} prohibits nothing between {allowed[0, 0]:g} and {allowed[0, 1]:g} MW"
+            )
         halves = [half for low, high in ranges for half in ((low, min(high, start)), (max(low, stop), high))]
         ranges = [[low, high] for low, high in halves if low <= high]
     if not ranges:

@@ -28,6 +28,15 @@ class Limit:
     def amount(self) -> float:
         return abs(self.value - self.limit)
 
+    def record(self) -> dict[str, str | float]:
+        return {
+            "name": self.name,
+            "value": self.value,
+            "limit": self.limit,
+            "amount": self.amount,
+            "unit": self.unit,
+        }
+
     def __str__(self) -> str:
         return f"{self.name}: {self.value:.6g} against {self.limit:.6g}, by {self.amount:.3g} {self.unit}".rstrip()
 
@@ -59,7 +68,13 @@ def check_limits(evaluation: "Evaluation", row: int, margin: float) -> list[Limi
 
 
 def _sides(
-    what: str, labels: Sequence[object], value: Floats, bounds: tuple[Floats, Floats], unit: str, size: float, margin: float
+    what: str,
+    labels: Sequence[object],
+    value: Floats,
+    bounds: tuple[Floats, Floats],
+    unit: str,
+    size: float,
+    margin: float,
 ) -> Iterator[Limit]:
     for side, bound, excess in (("min", bounds[0], bounds[0] - value), ("max", bounds[1], value - bounds[1])):
         for i in np.flatnonzero(excess > -margin):
@@ -70,14 +85,38 @@ def _sides(
 def _network_limits(state: State, row: int, margin: float) -> Iterator[Limit]:
     network = state.problem.network
     buses, units, branches, base = network.buses, network.units, network.branches, network.base_mva
-    yield from _sides("V{side} at bus {at}", buses.number.tolist(), state.vm[row], (buses.vmin, buses.vmax), "pu", 1, margin)
-    yield from _sides("P{side} of generator {at}", network.unit_labels, state.pg[row], (units.pmin, units.pmax), "MW", base, margin)
+    yield from _sides(
+        "V{side} at bus {at}", buses.number.tolist(), state.vm[row], (buses.vmin, buses.vmax), "pu", 1, margin
+    )
+    yield from _sides(
+        "P{side} of generator {at}",
+        network.unit_labels,
+        state.pg[row],
+        (units.pmin, units.pmax),
+        "MW",
+        base,
+        margin,
+    )
     at = network.generator_buses
     q_limits = network.by_bus(units.qmin)[at], network.by_bus(units.qmax)[at]
-    yield from _sides("Q{side} at bus {at}", buses.number[at].tolist(), state._bus_qg[row, at], q_limits, "MVAr", base, margin)
-    flow, rating = np.maximum(np.abs(state.s_from[row]), np.abs(state.s_to[row])), (np.full(len(branches), -np.inf), branches.rate)
+    yield from _sides(
+        "Q{side} at bus {at}",
+        buses.number[at].tolist(),
+        state._bus_qg[row, at],
+        q_limits,
+        "MVAr",
+        base,
+        margin,
+    )
+    flow, rating = (
+        np.maximum(np.abs(state.s_from[row]), np.abs(state.s_to[row])),
+        (np.full(len(branches), -np.inf), branches.rate),
+    )
     yield from _sides("rating of branch {at}", network.branch_labels, flow, rating, "MVA", base, margin)
-    angle, spread = state.va[row, branches.start] - state.va[row, branches.end], (branches.angmin, branches.angmax)
+    angle, spread = (
+        state.va[row, branches.start] - state.va[row, branches.end],
+        (branches.angmin, branches.angmax),
+    )
     yield from _sides("ang{side} of branch {at}", network.branch_labels, angle, spread, "degrees", 180 / np.pi, margin)
 
 

@@ -56,7 +56,10 @@ def load(
         chosen = _objectives(default if statement.objectives is None else statement.objectives, document)
     else:
         chosen = _objectives(objectives, Document(""))
-    _check_names([*(objective.name for objective in chosen), *(constraint.name for constraint in constraints)], constraints)
+    _check_names(
+        [*(objective.name for objective in chosen), *(constraint.name for constraint in constraints)],
+        constraints,
+    )
     preferences = _preferences(statement.preferences, bounds or {}, weights or {}, chosen, document)
     statement = statement.model_copy(update={"objectives": [o.name for o in chosen], "preferences": preferences})
     if continuous:
@@ -125,7 +128,9 @@ def _check_names(names: list[str], constraints: Sequence[Constraint]) -> None:
             raise InputError(f"{name!r} cannot name a column: use letters, digits and _, and no control's name")
     for constraint in constraints:
         if constraint.name in BUILT_IN:
-            raise InputError(f"{constraint.name!r} is a built-in objective; bound it with bounds=, or choose another name")
+            raise InputError(
+                f"{constraint.name!r} is a built-in objective; bound it with bounds=, or choose another name"
+            )
 
 
 def _preferences(

@@ -1,5 +1,7 @@
 """The single statement of network, controls, limits and objectives that both engines serve."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -68,6 +70,12 @@ class Problem:
         """
         return evaluate(self, self._settings(x), switching=q_switching, threads=threads)
 
+    def sha256(self) -> str:
+        """A hash of the case's numbers and the model's statements. Python functions count by their names."""
+        stated = self.model.model_dump(exclude={"case", "format_version"}, exclude_defaults=True)
+        content = [self.network.case.sha256(), stated, self.upper_bounds]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
     def _settings(self, x: Any) -> Floats:
         if hasattr(x, "columns"):
             if missing := [name for name in self.controls.names if name not in x.columns]:
@@ -118,7 +126,9 @@ class Problem:
         """Per unit of each control, or 0 for a voltage whose limits are its bus's own."""
         controls, scale = self.controls, self.controls.scale.copy()
         buses = self.network.buses
-        scale[controls.vg] = (controls.upper - controls.lower)[controls.vg] < (buses.vmax - buses.vmin)[self.network.generator_buses]
+        scale[controls.vg] = (controls.upper - controls.lower)[controls.vg] < (buses.vmax - buses.vmin)[
+            self.network.generator_buses
+        ]
         return scale
 
     @cached_property
@@ -162,8 +172,12 @@ class Problem:
         bounds, moved = dict(self.model.preferences.bounds), []
         for objective in self.objectives:
             if objective.name in bounds and objective.name not in kept:
-                moved.append(Constraint(objective.name, objective.numeric, objective.symbolic, bounds.pop(objective.name)))
-        model = self.model.model_copy(update={"preferences": self.model.preferences.model_copy(update={"bounds": bounds})})
+                moved.append(
+                    Constraint(objective.name, objective.numeric, objective.symbolic, bounds.pop(objective.name))
+                )
+        model = self.model.model_copy(
+            update={"preferences": self.model.preferences.model_copy(update={"bounds": bounds})}
+        )
         other = replace(self, model=model, objectives=tuple(objectives), constraints=(*self.constraints, *moved))
         vars(other)["power_flow"] = self.power_flow
         return other

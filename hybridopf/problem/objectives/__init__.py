@@ -5,7 +5,15 @@ from hybridopf.problem.objectives.base import Constraint, Objective
 
 BUILT_IN = {
     objective.name: objective
-    for objective in (cost.COST, losses.LOSS, vdev.VDEV, modal.MODAL, emission.EMISSION, lindex.LINDEX, losses.QLOSS)
+    for objective in (
+        cost.COST,
+        losses.LOSS,
+        vdev.VDEV,
+        modal.MODAL,
+        emission.EMISSION,
+        lindex.LINDEX,
+        losses.QLOSS,
+    )
 }
 
 __all__ = ["BUILT_IN", "Constraint", "Objective"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex
 
 from hybridopf.arrays import Floats
 from hybridopf.problem.state import State
@@ -33,6 +33,10 @@ class Objective:
     lacks: Callable[["Problem"], str | None] | None = None  # names the data that a problem is missing
     stricter: Callable[[], "Objective"] | None = None  # the form to try when this one understates the value
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """A built-in objective is still itself in another process."""
+        return (_built_in, (self.name,)) if _built_in(self.name) is self else super().__reduce_ex__(protocol)
+
     @property
     def title(self) -> str:
         return (self.label or self.name) + (f" ({self.unit})" if self.unit else "")
@@ -50,6 +54,12 @@ class Constraint:
     @property
     def quantity(self) -> Objective:
         return Objective(self.name, self.numeric, self.symbolic)
+
+
+def _built_in(name: str) -> Objective | None:
+    from hybridopf.problem.objectives import BUILT_IN
+
+    return BUILT_IN.get(name)
 
 
 def lacks_load_bus(problem: "Problem") -> str | None:

@@ -31,7 +31,8 @@ def _symbolic(model: Model) -> Any:
         model.no_load_current.add(real == 0)
         model.no_load_current.add(imag == 0)
     model.below_largest = pyo.Constraint(
-        model.load_buses, rule=lambda m, i: (m.z[i, "real"] ** 2 + m.z[i, "imag"] ** 2) / m.largest_z <= m.largest_z
+        model.load_buses,
+        rule=lambda m, i: (m.z[i, "real"] ** 2 + m.z[i, "imag"] ** 2) / m.largest_z <= m.largest_z,
     )
     return model.largest_z
 

@@ -1,0 +1,97 @@
+"""What a problem holds, and a model file to start from."""
+
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from hybridopf.errors import listing
+from hybridopf.exact.pieces import describe_relaxation
+from hybridopf.problem import BUILT_IN, Problem
+from hybridopf.problem.controls import KINDS, UNITS
+from hybridopf.problem.modelfile import FORMAT_VERSION
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """Size, controls, unrated branches and oddities."""
+    network, controls = problem.network, problem.controls
+    oddities = list(network.notes)
+    if unbounded := [network.unit_labels[u] for u in np.flatnonzero(np.isinf(network.units.pmax - network.units.pmin))]:
+        oddities.append(
+            f"An infinite P limit is taken as beyond twice the demand, at generators: {listing(unbounded)}."
+        )
+    if shifters := [network.branch_labels[k] for k in np.flatnonzero(network.branches.shift)]:
+        oddities.append(f"Phase shifters keep their stored angles: {listing(shifters)}.")
+    if problem.generators.active_cost is None:
+        oddities.append("The case has no costs.")
+    if problem.generators.reactive_cost:
+        oddities.append("Reactive output has a cost, which is part of `cost`.")
+    if replaced := [bus for bus in controls.capacitors if network.buses.bs[bus]]:
+        oddities.append(
+            f"Capacitor controls replace the case's susceptance at buses: {listing(network.buses.number[replaced])}."
+        )
+    return {
+        "name": problem.name,
+        "objectives": problem.objective_names,
+        "available_objectives": [name for name, o in BUILT_IN.items() if not (o.lacks and o.lacks(problem))],
+        "buses": len(network.buses),
+        "generators": len(network.units),
+        "branches": len(network.branches),
+        "demand_mw": float(network.buses.pd.sum() * network.base_mva),
+        "reference": describe_relaxation(problem),
+        "controls": [
+            {
+                "name": name,
+                "lower": own[0, 0],
+                "upper": own[-1, 1],
+                "unit": UNITS[kind],
+                "positions": len(own) if (own[:, 0] == own[:, 1]).all() else None,
+            }
+            for kind in KINDS
+            for name, own in zip(
+                controls.names[getattr(controls, kind)],
+                controls.allowed[getattr(controls, kind)],
+                strict=True,
+            )
+        ],
+        "unrated_branches": [network.branch_labels[k] for k in np.flatnonzero(np.isinf(network.branches.rate))],
+        "oddities": oddities,
+    }
+
+
+def starter_model(problem: Problem, case: str) -> str:
+    """A commented model file for a bare case. As written it changes nothing."""
+    network = problem.network
+    buses, branches = network.buses, network.branches
+    ends = buses.number[np.column_stack([branches.start, branches.end])[branches.is_transformer]].tolist()
+    shunted = buses.number[buses.bs != 0].tolist()
+    banks = shunted[:12] or buses.number[np.argsort(-buses.qd, kind="stable")[:3]].tolist()
+    head = tomli_w.dumps({"format_version": FORMAT_VERSION, "case": case})
+    objectives = ", ".join(f'"{name}"' for name in problem.objective_names)
+    return f"""\
+# {len(buses)} buses, {len(network.units)} generators and {len(branches)} branches in service.
+# Generator outputs and voltages are always controls. Remove the # from a block to use it.
+{head}
+# Choose from: {", ".join(describe(problem)["available_objectives"])}
+objectives = [{objectives}]
+
+# In place of the case's own limits, which run from {buses.vmin.min():g} to {buses.vmax.max():g} pu.
+# [voltage]
+# generator = [0.95, 1.10]
+# load = [0.95, 1.05]
+
+# Transformers: {listing(ends) or "none"}. Without step, a control is continuous.
+# [[taps]]
+# branches = "all"
+# range = [0.90, 1.10]
+# step = 0.0125
+
+# MVAr at 1 pu, in place of the case's susceptance. It has one at: {listing(shunted) or "no bus"}.
+# [[capacitors]]
+# buses = {banks}
+# positions = [0, 5, 10, 20]
+
+# Hold a control, or a whole kind of them, at a number or at the case's value.
+# [fixed]
+# pg = "case"
+"""

@@ -1,0 +1,86 @@
+"""Printing: results on stdout, progress and errors on stderr. Users' text is never read as markup."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from hybridopf.output.digest import TextTable
+
+
+def _console(stderr: bool = False) -> Console:
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=None if terminal else 400)
+
+
+class StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+def emit_json(document: Any) -> None:
+    from hybridopf.files import to_json
+
+    print(to_json(document))
+
+
+def fail(message: str, status: int, as_json: bool) -> NoReturn:
+    print(message, file=sys.stderr)
+    if as_json:
+        emit_json({"error": message})
+    sys.exit(status)
+
+
+def show(*tables: TextTable) -> None:
+    console = _console()
+    for table in tables:
+        print(table.title)
+        drawn = Table(box=None, show_header=bool(table.header), padding=(0, 1, 0, 2))
+        for k, heading in enumerate(table.header or [""] * len(table.rows[0])):
+            drawn.add_column(heading, justify="right" if k and table.header else "left", overflow="fold")
+        for row in table.rows:
+            drawn.add_row(*row)
+        with console.capture() as captured:
+            console.print(drawn)
+        print("\n".join(line.rstrip() for line in captured.get().splitlines()), end="\n\n")
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
+    """A bar on a terminal; elsewhere a line for each stage."""
+    console, seen = _console(stderr=True), set()
+    columns = (
+        TextColumn("{task.description:<11}"),
+        BarColumn(),
+        TextColumn("{task.fields[count]}"),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns, console=console, transient=True, refresh_per_second=5, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("starting", total=None, count="")
+
+        def report(stage: str, done: int, total: int | None) -> None:
+            if console.is_terminal:
+                bar.tasks[0].total = total and total + 1e-9  # never "finished", which would stop the clock
+                bar.update(
+                    task,
+                    description=stage,
+                    completed=done,
+                    count=f"{done}/{total}" if total else str(done or ""),
+                )
+            elif stage not in seen:
+                seen.add(stage)
+                print(f"{stage} ...", file=sys.stderr)
+
+        yield report

@@ -1,0 +1,58 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import hybridopf
+from hybridopf.errors import InputError
+
+if TYPE_CHECKING:
+    from hybridopf.problem import Problem
+
+Model = Annotated[str, Argument(help="A bundled name (ieee30, ieee118, ...), a .toml model, or a .m or .mat case.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
+Objectives = Annotated[
+    str | None,
+    Option(help="Comma-separated, from cost, loss, vdev, modal, emission, lindex, qloss. Default: the model's."),
+]
+Bounds = Annotated[str | None, Option(help="Keep to the part of the front below these values, as in cost=850.")]
+Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps and capacitors.")]
+Solver = Annotated[str, Option(help="embedded, ipopt (found on the PATH, or from conda or IDAES), or a path.")]
+Threads = Annotated[int | None, Option(help="Cores to use. The result does not depend on it.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="End with the front so far.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under results/.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Points = Annotated[
+    int | None,
+    Option(help="Points of the ε-constraint reference. Default: 101, or 200 above two objectives."),
+]
+
+
+def assignments(text: str | None, flag: str) -> dict[str, float]:
+    try:
+        return (
+            {name.strip().lower(): float(value) for name, value in (item.split("=") for item in text.split(","))}
+            if text
+            else {}
+        )
+    except ValueError:
+        raise InputError(f"{flag} takes NAME=NUMBER pairs such as cost=850,loss=6; found {text!r}") from None
+
+
+def load_problem(
+    model: str,
+    objectives: str | None,
+    bounds: str | None = None,
+    weights: str | None = None,
+    continuous: bool = False,
+) -> "Problem":
+    return hybridopf.load(
+        model,
+        objectives,
+        bounds=assignments(bounds, "--bounds"),
+        weights=assignments(weights, "--weights"),
+        continuous=continuous,
+    )

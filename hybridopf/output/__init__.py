@@ -1,0 +1,1 @@
+"""Results, their folders, plots, reports and exported cases."""

@@ -1,0 +1,68 @@
+"""One evaluated point as a solved MATPOWER case."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.network import Case, format_case
+from hybridopf.network import columns as col
+from hybridopf.problem import Evaluation
+
+
+def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
+    problem = point.state.problem
+    lines = [
+        origin,
+        *(
+            f"{o.name} = {value!r} {o.unit}"
+            for o, value in zip(problem.objectives, point.objectives[0].tolist(), strict=True)
+        ),
+    ]
+    if any(entry.valve or entry.fuels for entry in problem.model.generators):
+        lines.append("gencost is the case's own: MATPOWER has no form for valve points or fuels.")
+    if len(problem.network.case.dcline):
+        lines.append("The DC lines' transfers are part of Pd and Qd.")
+    return format_case(solved_case(point), name, "\n".join(lines))
+
+
+def solved_case(point: Evaluation) -> Case:
+    """Bus types are set so that MATPOWER's power flow holds the same voltages and slacks."""
+    state, x = point.state, point.controls[0]
+    network, controls = state.problem.network, state.problem.controls
+    case, buses, units, branches, base = (
+        network.case,
+        network.buses,
+        network.units,
+        network.branches,
+        network.base_mva,
+    )
+
+    bus = case.bus.copy()
+    bus[:, col.BUS_TYPE] = col.ISOLATED
+    bus[buses.row, col.BUS_TYPE] = np.where(buses.is_slack, col.REF, np.where(buses.is_load, col.PQ, col.PV))
+    solved = {
+        col.VM: state.vm[0],
+        col.VA: np.degrees(state.va[0]),
+        col.VMIN: buses.vmin,
+        col.VMAX: buses.vmax,
+    }
+    if len(case.dcline):
+        solved |= {col.PD: buses.pd * base, col.QD: buses.qd * base}
+    for column, values in solved.items():
+        bus[buses.row, column] = values
+    bus[buses.row[controls.capacitors], col.BS] = x[controls.qc]
+
+    gen = case.gen.copy()
+    for column, values in (
+        (col.PG, state.pg[0] * base),
+        (col.QG, state.qg[0] * base),
+        (col.VG, state.vm[0, units.bus]),
+    ):
+        gen[units.row, column] = values
+    gen[units.row[controls.units], col.PG] = x[controls.pg]
+
+    branch = np.pad(case.branch, ((0, 0), (0, 4)))
+    branch[branches.row[controls.taps], col.TAP] = x[controls.tap]
+    flows = state.s_from[0].real, state.s_from[0].imag, state.s_to[0].real, state.s_to[0].imag
+    branch[branches.row, col.PF :] = np.column_stack(flows) * base
+    return replace(case, bus=bus, gen=gen, branch=branch, dcline=case.dcline[:0])

@@ -1,0 +1,120 @@
+"""Fronts drawn for a paper."""
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hybridopf.arrays import Floats
+from hybridopf.files import write_file
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"
+
+
+class Layer(NamedTuple):
+    label: str
+    points: Floats
+    style: Mapping[str, Any]
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def tidy(axes: Any) -> None:
+    axes.grid(alpha=0.25, linewidth=0.5)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+
+
+def layered_figure(layers: Sequence[Layer], titles: Sequence[str]) -> Figure:
+    """One panel for two objectives, and a panel for each pair above that."""
+    size = max(len(titles) - 1, 1)
+    figure = Figure(figsize=(5.2, 3.9) if size == 1 else (2.5 * size + 0.6, 2.3 * size + 0.3), layout="constrained")
+    panels = figure.subplots(size, size, sharex="col", sharey="row", squeeze=False)
+    for (row, column), axes in np.ndenumerate(panels):
+        if column > row:
+            axes.remove()
+            continue
+        vertical = min(row + 1, len(titles) - 1)
+        for layer in (layer for layer in layers if len(layer.points)):
+            axes.plot(
+                layer.points[:, column],
+                layer.points[:, vertical],
+                linestyle="",
+                label=plain(layer.label),
+                **layer.style,
+            )
+        tidy(axes)
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params(nbins=6 if size == 1 else 4)
+        axes.set_xlabel(plain(titles[column]) if row == size - 1 else "", fontsize=9)
+        axes.set_ylabel(plain(titles[vertical]) if column == 0 else "", fontsize=9)
+    legend = (panels[0, 0] if size == 1 else figure).legend(
+        *panels[0, 0].get_legend_handles_labels(), loc="upper right", fontsize=8
+    )
+    legend.get_frame().set_linewidth(0.5)
+    return figure
+
+
+def front_figure(front: pd.DataFrame | None, reference: pd.DataFrame, summary: Mapping[str, Any]) -> Figure:
+    names = summary["objectives"]
+    anchors = np.array([[a["objectives"][n] for n in names] for a in summary["anchors"].values() if a["objectives"]])
+    hollow, small = {"markerfacecolor": "none"}, len(names) > 2
+    layers = [
+        Layer(
+            "ε-constraint reference",
+            reference[names].to_numpy(),
+            hollow
+            | {
+                "marker": "o",
+                "color": COLOURS[4],
+                "markersize": 3 if small else 5,
+                "markeredgewidth": 0.6,
+                "zorder": 2 + small,
+            },
+        ),
+        Layer("Anchors", anchors, hollow | {"marker": "s", "color": "black", "markersize": 7, "zorder": 4}),
+    ]
+    if front is not None:
+        points = front[names].to_numpy()
+        layers.insert(
+            0,
+            Layer(
+                f"Front ({len(points)} points)",
+                points,
+                {"marker": ".", "color": COLOURS[0], "markersize": 2 if small else 3, "zorder": 2.5},
+            ),
+        )
+        star = {
+            "marker": "*",
+            "color": COLOURS[1],
+            "markersize": 13,
+            "markeredgecolor": "white",
+            "markeredgewidth": 0.5,
+            "zorder": 5,
+        }
+        layers.append(Layer("Compromise", points[[summary["compromise"]["row"]]], star))
+    return layered_figure(layers, [summary["labels"][name] for name in names])
+
+
+def _render(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(buffer, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, stem: Path) -> bytes:
+    """Write it as PNG and PDF, and return the PNG."""
+    images = {kind: _render(figure, kind) for kind in ("png", "pdf")}
+    for kind, image in images.items():
+        write_file(stem.with_name(f"{stem.name}.{kind}"), image)
+    return images["png"]

@@ -1,0 +1,65 @@
+"""One HTML page that needs no network: tables, figures, and fronts to pick points from."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader
+
+from hybridopf.output.digest import TextTable, run_tables
+from hybridopf.problem import Evaluation
+from hybridopf.problem.controls import UNITS
+from hybridopf.problem.limits import check_limits
+
+BINDING = 1e-4  # per unit to spare
+
+
+def explorable(title: str, points: Evaluation, selected: int) -> dict[str, Any]:
+    """What the page needs to show any of these points."""
+    problem = points.state.problem
+    network, controls, order = problem.network, problem.controls, problem.network.buses.number.argsort()
+    slacks = [unit for unit, _, _ in network.slacks]
+    names = [*(f"pg_{network.unit_labels[unit]}" for unit in slacks), *controls.names]
+    settings = np.hstack([points.state.pg[:, slacks] * network.base_mva, points.controls])
+    limits: dict[str, int] = {}
+    binding = [
+        [
+            limits.setdefault(f"{limit.name}: {limit.limit:.6g} {limit.unit}", len(limits))
+            for limit in check_limits(points, row, BINDING)
+        ]
+        for row in range(len(settings))
+    ]
+    return {
+        "title": title,
+        "labels": [objective.title for objective in problem.objectives],
+        "objectives": points.objectives.tolist(),
+        "selected": selected,
+        "names": names,
+        "units": [UNITS[name.split("_")[0]] for name in names],
+        "settings": settings.round(4).tolist(),
+        "buses": network.buses.number[order].tolist(),
+        "vmin": network.buses.vmin[order].tolist(),
+        "vmax": network.buses.vmax[order].tolist(),
+        "vm": points.state.vm[:, order].round(4).tolist(),
+        "limits": list(limits),
+        "binding": [sorted(own) for own in binding],
+    }
+
+
+def page(
+    title: str,
+    notes: Sequence[str],
+    tables: Sequence[TextTable],
+    fronts: Sequence[Mapping[str, Any]],
+    figures: Sequence[tuple[str, bytes]] = (),
+    appendix: Sequence[TextTable] = (),
+) -> str:
+    template = Environment(loader=PackageLoader("hybridopf.output"), autoescape=True).get_template("report.html")
+    images = [(caption, base64.b64encode(png).decode()) for caption, png in figures]
+    return template.render(title=title, notes=notes, tables=tables, fronts=fronts, images=images, appendix=appendix)
+
+
+def run_report(summary: Mapping[str, Any], front: Evaluation) -> str:
+    title = f"{summary['model']}: {', '.join(summary['objectives'])}"
+    return page(title, summary["notes"], run_tables(summary), [explorable(title, front, summary["compromise"]["row"])])

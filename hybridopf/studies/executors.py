@@ -1,0 +1,70 @@
+"""Running trials on local processes or a Dask cluster. A trial that fails is reported, and the rest go on."""
+
+import signal
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from hybridopf.errors import InputError
+from hybridopf.hybrid.settings import Resolved
+from hybridopf.problem import Problem
+from hybridopf.studies.trial import Trial, run_trial
+
+Jobs = Mapping[str, tuple[Problem, Resolved]]
+Finished = Iterator[tuple[str, Trial | BaseException]]
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def run_locally(jobs: Jobs, workers: int | None) -> Finished:
+    """Each worker is a pool of one process, so a crash takes no other trial with it."""
+    import loky
+
+    def start() -> Any:
+        return loky.ProcessPoolExecutor(1, timeout=60, env=_ONE_THREAD, initializer=_ignore_interrupts)
+
+    waiting = list(jobs)[::-1]
+    idle = [start() for _ in range(min(workers or loky.cpu_count(), len(jobs)))]
+    running: dict[Future[Trial], tuple[str, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                key, pool = waiting.pop(), idle.pop()
+                running[pool.submit(run_trial, *jobs[key])] = key, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                if error := future.exception():
+                    pool.shutdown(kill_workers=True)
+                idle.append(start() if error else pool)
+                yield key, error or future.result()
+    finally:
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(kill_workers=bool(running))
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C is the parent's to handle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def run_on_cluster(jobs: Jobs, address: str) -> Finished:
+    """Dask gives a lost worker's trial to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        # Futures are not kept, so the cluster can forget each result once it has arrived.
+        finished = as_completed(
+            (client.submit(run_trial, *job, key=f"trial-{key}") for key, job in jobs.items()),
+            loop=client.loop,
+        )
+        for future in finished:
+            try:
+                found = future.result()
+            except Exception as error:  # whatever a user's optimiser or a dying worker raises
+                found = error
+            yield future.key.removeprefix("trial-"), found

@@ -1,0 +1,146 @@
+"""A scenario's figures: convergence bands, box plots, attainment surfaces and parallel coordinates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import moocore
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from hybridopf.analysis.indicators import sample_rows
+from hybridopf.output.plots import COLOURS, plain, tidy
+from hybridopf.studies.scoring import Scored
+from hybridopf.studies.tables import TITLES
+
+
+def scenario_figures(scored: Scored) -> Iterator[tuple[str, str, Figure]]:
+    """Each figure's name, caption and drawing."""
+    yield "convergence", "median hypervolume share and its interquartile band", _convergence(scored)
+    yield "boxes", "indicators over the seeds", _boxes(scored)
+    if len(scored.scenario.problem.objectives) > 1:
+        yield "attainment", "what half of the runs attain in the first two objectives", _attainment(scored)
+        yield "parallel", "the front of each method's median run", _parallel(scored)
+
+
+def _styles(scored: Scored) -> Iterator[tuple[str, dict[str, Any]]]:
+    for k, method in enumerate(scored.trials):
+        yield (
+            method,
+            {"color": COLOURS[k % len(COLOURS)], "linestyle": ("-", "--", ":", "-.")[k // len(COLOURS) % 4]},
+        )
+
+
+def _legend(figure: Figure, axes: Any) -> None:
+    lines = axes.get_lines()
+    figure.legend(
+        lines,
+        [line.get_label() for line in lines],
+        loc="outside lower center",
+        ncols=3,
+        fontsize=8,
+        frameon=False,
+    )
+
+
+def _convergence(scored: Scored) -> Figure:
+    figure = Figure(figsize=(7.2, 3.8), layout="constrained")
+    panels, history = figure.subplots(1, 2, sharey=True), scored.history
+    for axes, effort in zip(panels, ("flows", "seconds"), strict=True):
+        spent = history[effort][history[effort] > 0]
+        grid = np.geomspace(spent.min(), spent.max() * 1.001, 200) if len(spent) else np.array([1.0, 10.0])
+        for method, style in _styles(scored):
+            curves = []
+            for seed in scored.trials[method]:
+                own = history[(history["method"] == method) & (history["seed"] == seed)]
+                curves.append(np.r_[0, own["hypervolume_share"]][np.searchsorted(own[effort], grid, side="right")])
+            low, median, high = np.percentile(np.array(curves, float), [25, 50, 75], axis=0)
+            axes.fill_between(grid, low, high, color=style["color"], alpha=0.2, linewidth=0)
+            axes.plot(grid, median, label=plain(method), linewidth=1.3, **style)
+        tidy(axes)
+        axes.set_xscale("log")
+        axes.set_xlabel("Power flows" if effort == "flows" else "Seconds, IPOPT included", fontsize=9)
+    panels[0].set_ylabel(TITLES["hypervolume_share"], fontsize=9)
+    _legend(figure, panels[0])
+    return figure
+
+
+def _boxes(scored: Scored) -> Figure:
+    """An infinite indicator cannot be drawn, so each label counts the runs with nothing feasible."""
+    figure = Figure(figsize=(7.2, 1.1 + 0.35 * len(scored.trials)), layout="constrained")
+    groups = [scored.runs[scored.runs["method"] == method] for method in scored.trials]
+    empty = [int((own["points"] == 0).sum()) for own in groups]
+    labels = [
+        plain(method) + (f"\n{count} with nothing feasible" if count else "")
+        for method, count in zip(scored.trials, empty, strict=True)
+    ]
+    panels = figure.subplots(1, len(TITLES), sharey=True)
+    for axes, (indicator, title) in zip(panels, TITLES.items(), strict=True):
+        samples = [own[indicator][np.isfinite(own[indicator])].to_numpy() for own in groups]
+        axes.boxplot(
+            samples,
+            orientation="horizontal",
+            widths=0.6,
+            manage_ticks=False,
+            medianprops={"color": COLOURS[1]},
+            flierprops={"markersize": 3},
+        )
+        if (
+            indicator != "hypervolume_share"
+            and np.concatenate(samples).min(initial=np.inf) > 0
+            and any(map(len, samples))
+        ):
+            axes.set_xscale("log")
+            axes.tick_params(
+                axis="x",
+                which="minor",
+                labelbottom=np.ptp(np.log10(np.concatenate(samples))) < 0.5,
+                labelsize=6,
+            )
+        tidy(axes)
+        axes.set_xlabel(title, fontsize=9)
+    panels[0].set_yticks(range(1, len(labels) + 1), labels)
+    panels[0].set_ylim(len(labels) + 0.5, 0.5)
+    return figure
+
+
+def _attainment(scored: Scored) -> Figure:
+    figure = Figure(figsize=(5.2, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for method, style in _styles(scored):
+        fronts = [moocore.filter_dominated(t.front[:, :2]) for t in scored.trials[method].values() if len(t.front)]
+        needed, surface = (len(scored.trials[method]) + 1) // 2, np.empty((0, 2))
+        if len(fronts) >= needed:  # a run with nothing feasible attains nothing
+            sets = np.repeat(np.arange(len(fronts)), [len(front) for front in fronts])
+            surface = moocore.eaf(np.vstack(fronts), sets, percentiles=[100 * needed / len(fronts)])[:, :2]
+        axes.step(*surface[surface[:, 0].argsort()].T, where="post", label=plain(method), linewidth=1.1, **style)
+    reference = moocore.filter_dominated(scored.yardstick.points[:, :2])
+    axes.plot(*reference.T, ".", color="black", markersize=2, label="reference")
+    tidy(axes)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    first, second = (plain(objective.title) for objective in scored.scenario.problem.objectives[:2])
+    axes.set_xlabel(first, fontsize=9)
+    axes.set_ylabel(second, fontsize=9)
+    _legend(figure, axes)
+    return figure
+
+
+def _parallel(scored: Scored) -> Figure:
+    names, columns = scored.scenario.problem.objective_names, min(len(scored.trials), 4)
+    rows = -(-len(scored.trials) // columns)
+    figure = Figure(figsize=(0.8 + 1.8 * columns, 0.3 + 2.1 * rows), layout="constrained")
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
+    for axes, (method, style) in zip(panels.flat, _styles(scored), strict=False):
+        front = scored.median_run(method)[1].front
+        z = scored.yardstick.normalise(front[sample_rows(len(front), 150)])
+        axes.add_collection(
+            LineCollection([list(enumerate(row)) for row in z], colors=style["color"], linewidths=0.4, alpha=0.5)
+        )
+        axes.autoscale_view()
+        tidy(axes)
+        axes.set_xticks(range(len(names)), names)
+        axes.set_title(plain(method), fontsize=8)
+    for axes in panels.flat[len(scored.trials) :]:
+        axes.remove()
+    figure.supylabel("0: ideal, 1: nadir", fontsize=9)
+    return figure

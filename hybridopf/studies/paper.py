@@ -1,0 +1,215 @@
+"""The 14 scenarios of Ghoneim et al. (2021): its tables and figures from our runs, beside the printed ones."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hybridopf.api import resume, solve
+from hybridopf.errors import InfeasibleError, InputError, unknown
+from hybridopf.files import write_file
+from hybridopf.hybrid.monitor import Progress
+from hybridopf.output.digest import TextTable, number
+from hybridopf.output.folder import RUN, reusable
+from hybridopf.output.result import PathLike, Result, csv_text
+from hybridopf.output.typeset import latex, markdown
+from hybridopf.problem import Problem, load
+from hybridopf.problem.loading import bundled
+
+FORMAT_VERSION = 1
+OBJECTIVES = ["cost", "loss", "vdev", "modal"]
+SCENARIOS = {
+    1: "cost,loss",
+    2: "cost,vdev",
+    3: "cost,modal",
+    4: "cost,loss,vdev",
+    5: "cost,loss,modal",
+    6: "cost,vdev,modal",
+    7: "cost,loss,vdev,modal",
+}
+PAPER_SETTINGS: dict[str, dict[str, Any]] = {
+    "ieee30": {"f": 0.5, "generations": 1000, "archive_cap": 1500},
+    "ieee118": {"f": 0.7, "generations": 5000, "archive_cap": 5000},
+}
+PRINTED, REPLAYED = "SpDEA, printed", "SpDEA, replayed"
+
+
+def check_choice(systems: Sequence[str], scenarios: Sequence[int]) -> None:
+    for kind, chosen, valid in (("system", systems, PAPER_SETTINGS), ("scenario", scenarios, SCENARIOS)):
+        for item in chosen:
+            if item not in valid:
+                raise InputError(unknown(kind, item, map(str, valid)))
+
+
+def published(problem: Problem, scenario: int) -> pd.DataFrame:
+    """The printed compromises; and the printed settings, if any, replayed with the case's own generator voltages."""
+    printed = pd.read_csv(bundled("models") / "paper" / "compromises.csv")
+    printed = printed[(printed["system"] == problem.name) & (printed["scenario"] == scenario)]
+    rows = printed.assign(method=printed["method"] + ", printed").set_index("method")[problem.objective_names].copy()
+    settings = _printed_settings(problem, scenario)
+    if len(settings):
+        x = problem._settings(settings)
+        x[:, problem.controls.vg] = problem.case_controls[problem.controls.vg]
+        rows.loc[REPLAYED] = problem.evaluate(x).objectives[0]
+    return rows
+
+
+def _printed_settings(problem: Problem, scenario: int) -> pd.DataFrame:
+    settings = pd.read_csv(bundled("models") / "paper" / f"{problem.name}_settings.csv")
+    return settings[settings["scenario"] == scenario]
+
+
+def dominating(front: pd.DataFrame, point: pd.Series) -> pd.DataFrame:
+    values = front[point.index]
+    return front[(values <= point).all(axis=1) & (values < point).any(axis=1)]
+
+
+def reproduce(
+    out: PathLike,
+    *,
+    systems: Sequence[str] = tuple(PAPER_SETTINGS),
+    scenarios: Sequence[int] = tuple(SCENARIOS),
+    seed: int = 1,
+    generations: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Run `spdea` and `mode` at the paper's settings and `hybrid` at its own. Returns the table of compromises."""
+    check_choice(systems, scenarios)
+    folder, compromises, settings = Path(out), [], []
+    with reusable(folder, "paper.json", FORMAT_VERSION):
+        for system in systems:
+            for scenario in scenarios:
+                problem, stem = load(system, SCENARIOS[scenario]), f"{system}-{scenario}"
+                chosen = {"seed": seed, "threads": threads} | (
+                    {} if generations is None else {"generations": generations}
+                )
+                told = progress and (lambda stage, done, total, stem=stem: progress(stem, done, total))
+                results = _run_all(problem, folder / "runs", stem, chosen, told)
+                points = published(problem, scenario)
+                compromises.append(_compromises(points, results).assign(system=system, scenario=scenario))
+                settings.append((stem, _settings(problem, scenario, results)))
+                write_file(folder / f"{stem}-settings.csv", csv_text(settings[-1][1].reset_index(names="name")))
+                _draw(problem, points, results, folder / f"{stem}-front")
+        table = pd.concat(compromises, ignore_index=True)
+        table = table.reindex(
+            columns=[
+                "system",
+                "scenario",
+                "method",
+                *OBJECTIVES,
+                "points",
+                "cost_dominating_printed",
+                "cost_dominating_replayed",
+            ]
+        )
+        write_file(folder / "compromises.csv", csv_text(table))
+        tables = compromise_tables(table) + [
+            TextTable(
+                f"{stem}: compromise settings and generator Q",
+                ["", *frame.columns],
+                [[str(name), *map(number, row)] for name, row in frame.iterrows()],
+            )
+            for stem, frame in settings
+        ]
+        write_file(folder / "tables.md", markdown(tables))
+        write_file(folder / "tables.tex", latex(tables))
+    return table
+
+
+def _run_all(
+    problem: Problem, folder: Path, stem: str, chosen: dict[str, Any], progress: Any
+) -> dict[str, Result | None]:
+    paper = PAPER_SETTINGS[problem.name] | {
+        "arcs": 10 * len(problem.objectives),
+        "seeding": "none",
+        "validation": False,
+    }
+    results: dict[str, Result | None] = {}
+    for algorithm, own in (("spdea", paper), ("mode", paper), ("hybrid", {})):
+        home = folder / "-".join(
+            map(str, [stem, algorithm, "seed", chosen["seed"], *filter(None, [chosen.get("generations")])])
+        )
+        try:
+            if (home / RUN).is_file():
+                results[algorithm] = resume(home, threads=chosen["threads"], progress=progress)
+            else:
+                results[algorithm] = solve(problem, out=home, progress=progress, algorithm=algorithm, **(own | chosen))
+        except InfeasibleError:
+            results[algorithm] = None
+    return results
+
+
+def _compromises(points: pd.DataFrame, results: dict[str, Result | None]) -> pd.DataFrame:
+    rows = points.reset_index().to_dict("records")
+    for method, result in results.items():
+        rows.append({"method": method, "points": len(result.front) if result else 0})
+        if result:
+            rows[-1] |= result.summary["compromise"]["objectives"]
+            for key, name in (("cost_dominating_printed", PRINTED), ("cost_dominating_replayed", REPLAYED)):
+                rows[-1][key] = (
+                    dominating(result.front, points.loc[name])["cost"].min() if name in points.index else np.nan
+                )
+    return pd.DataFrame(rows)
+
+
+def _settings(problem: Problem, scenario: int, results: dict[str, Result | None]) -> pd.DataFrame:
+    columns = {}
+    for method, result in results.items():
+        if result:
+            qg = result._evaluate([result._row("compromise")]).state.qg[0] * problem.network.base_mva
+            columns[method] = pd.concat(
+                [result.compromise, pd.Series(qg, [f"qg_{label}" for label in problem.network.unit_labels])]
+            )
+    frame, printed = pd.DataFrame(columns), _printed_settings(problem, scenario)
+    if len(printed):
+        frame.insert(0, "printed", printed.iloc[0].drop("scenario"))
+    return frame
+
+
+def _draw(problem: Problem, points: pd.DataFrame, results: dict[str, Result | None], stem: Path) -> None:
+    from hybridopf.output.plots import COLOURS, Layer, layered_figure, save_figure
+
+    colours = dict(zip(("hybrid", "spdea", "mode"), COLOURS, strict=False))
+    layers = [
+        Layer(
+            method,
+            result.front[problem.objective_names].to_numpy(),
+            {"marker": ".", "markersize": 3, "color": colours[method]},
+        )
+        for method, result in reversed(results.items())
+        if result
+    ]
+    for (name, row), marker in zip(points.iterrows(), "*sD^v", strict=False):
+        style = {
+            "marker": marker,
+            "markersize": 10 if marker == "*" else 5,
+            "color": "black",
+            "markerfacecolor": "none",
+        }
+        layers.append(Layer(str(name), row.to_numpy()[None], style))
+    save_figure(layered_figure(layers, [objective.title for objective in problem.objectives]), stem)
+
+
+def compromise_tables(table: pd.DataFrame) -> list[TextTable]:
+    header = [
+        "Scenario",
+        "Method",
+        *OBJECTIVES,
+        "Points",
+        "Cost, dominating printed",
+        "Cost, dominating replayed",
+    ]
+    return [
+        TextTable(
+            f"{system}: compromises, and the cheapest front point that dominates the paper's SpDEA compromise",
+            header,
+            [
+                [str(scenario), method, *map(number, values)]
+                for _, scenario, method, *values in own.itertuples(index=False)
+            ],
+        )
+        for system, own in table.groupby("system", sort=False)
+    ]

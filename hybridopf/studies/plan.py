@@ -1,0 +1,185 @@
+"""A study's axes, from arguments or a study file, expanded into scenarios and methods."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+import hybridopf
+from hybridopf.api import resolve_settings
+from hybridopf.errors import InputError, unknown
+from hybridopf.files import to_json
+from hybridopf.hybrid.settings import SEEDINGS, Levels, Resolved
+from hybridopf.problem import BUILT_IN, Problem, load
+from hybridopf.schema import Document, Strict, read_toml
+
+FORMAT_VERSION = 1
+MAX_RUNS = 1_000_000
+_UNTIL_TIME_IS_UP = 10**9
+_AXES = {"algorithm", "seed", "evaluations", "time_limit", "validation", "threads"}
+
+
+class StudyFile(Strict):
+    format_version: Annotated[int, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
+    models: Annotated[list[Any], Field(min_length=1)]
+    objectives: list[Any] = Field(default_factory=list)
+    algorithms: Annotated[list[str | Callable[..., None]], Field(min_length=1)] = [
+        "hybrid",
+        "spdea",
+        "mode",
+        "epsilon",
+    ]
+    seedings: list[str] = Field(default_factory=list)
+    seed_shares: list[Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=list)
+    normalisations: list[bool] = Field(default_factory=list)
+    seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] | Annotated[list[NonNegativeInt], Field(min_length=1)] = 10
+    evaluations: PositiveInt | None = None
+    seconds: PositiveFloat | None = None
+    target: PositiveFloat = 0.99
+    reference_points: Levels | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    problem: Problem
+    key: str
+    methods: dict[str, Resolved]  # each with the first seed
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    scenarios: list[Scenario]
+    seeds: list[int]
+    target: float
+    budget: str
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(to_json(parts).encode()).hexdigest()[:20]
+
+
+def source_of(function: Any) -> str:
+    """So that editing a user's function makes its stored runs stale."""
+    with suppress(OSError, TypeError):
+        return inspect.getsource(function)
+    return ""
+
+
+def make_plan(models: Any, given: dict[str, Any]) -> Plan:
+    """`given` overrules a study file. Every problem and setting is checked before anything runs."""
+    models = list(models) if isinstance(models, list | tuple) else [models]
+    document, data, home = Document(""), {"models": models}, Path()
+    if len(models) == 1 and isinstance(models[0], str | os.PathLike) and Path(models[0]).suffix.lower() == ".toml":
+        source, content = read_toml(Path(models[0]))
+        if "case" not in content:
+            document, data, home = source, content, Path(models[0]).parent
+    given = {key: value for key, value in given.items() if value is not None}
+    if given.keys() & {"evaluations", "seconds"}:
+        data = {key: value for key, value in data.items() if key not in ("evaluations", "seconds")}
+    study = document.parse(StudyFile, data | given)
+    if study.evaluations and study.seconds:
+        raise document.error(["seconds"], "give a budget in evaluations or in seconds, not both")
+    for key in study.settings.keys() & _AXES:
+        raise document.error(["settings", key], "the study itself sets this")
+
+    seeds = list(range(1, study.seeds + 1)) if isinstance(study.seeds, int) else list(dict.fromkeys(study.seeds))
+    scenarios: list[Scenario] = []
+    for problem in _problems(study, home):
+        name = f"{problem.name}: {', '.join(problem.objective_names)}"
+        own = [source_of(q.numeric) + source_of(q.symbolic) for q in problem.quantities if q.name not in BUILT_IN]
+        key = digest(hybridopf.__version__, problem.sha256(), own)
+        if any(other.key == key for other in scenarios):
+            continue
+        if repeats := sum(
+            other.name.startswith(name) and other.problem.objective_names == problem.objective_names
+            for other in scenarios
+        ):
+            name = f"{name} ({repeats + 1})"
+        scenarios.append(Scenario(name, problem, key, _methods(study, problem, document, home)))
+    if len(seeds) * sum(len(scenario.methods) for scenario in scenarios) > MAX_RUNS:
+        raise InputError(f"the study has more than the limit of {MAX_RUNS:,} runs")
+    budget = f"{study.seconds:g} s" if study.seconds else f"{study.evaluations or 50_000:,} power flows"
+    return Plan(scenarios, seeds, study.target, budget)
+
+
+def _problems(study: StudyFile, home: Path) -> list[Problem]:
+    sets: Sequence[Any] = study.objectives or [None]
+    if len(sets) > 1 and not any(
+        isinstance(item, list | tuple) or "," in str(getattr(item, "name", item)) for item in sets
+    ):
+        sets = [sets]  # ["cost", "loss"] is one set
+    problems = []
+    for model in study.models:
+        if isinstance(model, Problem):
+            problems.append(model)
+        elif isinstance(model, str | os.PathLike):
+            problems += [load(home / model if Path(model).suffix else model, chosen) for chosen in sets]
+        else:
+            problems += [load(model, chosen) for chosen in sets] if isinstance(model, dict) else _no_model(model)
+    return problems
+
+
+def _no_model(model: object) -> list[Problem]:
+    raise InputError(f"{model!r} is no model: give a name, a file or a Problem")
+
+
+def _methods(study: StudyFile, problem: Problem, document: Document, home: Path) -> dict[str, Resolved]:
+    budget: dict[str, Any] = {"evaluations": study.evaluations or 50_000}
+    if study.seconds:
+        budget = {
+            "time_limit": study.seconds,
+            "generations": _UNTIL_TIME_IS_UP,
+            "restarts": _UNTIL_TIME_IS_UP,
+        }
+    shared = (
+        budget | {"reference_points": study.reference_points} | study.settings | {"validation": False, "threads": 1}
+    )
+    methods: dict[str, Resolved] = {}
+    axes: list[Sequence[Any]] = [
+        study.seedings or [None],
+        study.seed_shares or [None],
+        study.normalisations or [None],
+    ]
+    for algorithm, seeding, share, normalised in product(study.algorithms, *axes):
+        if algorithm == "epsilon":  # it has no population to seed
+            seeding = share = normalised = None
+        if seeding == "none":
+            share = None
+        own = {"algorithm": algorithm, "seed_share": share, "anchor_normalisation": normalised} | _seeding(
+            seeding, document, home
+        )
+        try:
+            settings = resolve_settings(
+                problem, shared | {key: value for key, value in own.items() if value is not None}
+            )
+        except InputError as error:
+            raise document.error([], str(error)) from None
+        details = [
+            seeding,
+            None if share is None else f"{share:.0%} seeded",
+            {True: "anchor scale", False: "own scale"}.get(normalised),
+        ]
+        label = settings.algorithm_name + (f" ({', '.join(filter(None, details))})" if any(details) else "")
+        if methods.setdefault(label, settings).algorithm != settings.algorithm:
+            raise InputError(f"two optimisers are named {label!r}; give each function its own __name__")
+    return methods
+
+
+def _seeding(text: str | None, document: Document, home: Path) -> dict[str, Any]:
+    kind, _, detail = (text or "").partition(":")
+    if text is None or text in SEEDINGS:
+        return {"seeding": text}
+    if kind == "epsilon" and detail.isdecimal():
+        return {"seeding": "epsilon", "seed_points": int(detail)}
+    if kind == "file" and detail:
+        return {"seeding": "none", "seed_solutions": home / detail}
+    raise document.error(["seedings"], unknown("seeding", text, [*SEEDINGS, "epsilon:K", "file:TABLE"]))

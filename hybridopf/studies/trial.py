@@ -1,0 +1,96 @@
+"""One run of a study. It needs nothing but its arguments, and gives back plain arrays."""
+
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.errors import InfeasibleError
+from hybridopf.files import read_arrays, write_arrays
+from hybridopf.hybrid.monitor import Monitor
+from hybridopf.hybrid.settings import PYMOO_ALGORITHMS, Resolved
+from hybridopf.problem import Problem
+
+FORMAT_VERSION = 1
+FEASIBLE, NOTHING_FEASIBLE = "feasible", "nothing feasible"
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo has global state, and a run's clock must be its own
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    status: str
+    evaluations: int
+    nlp_solves: int
+    seconds: float
+    nlp_seconds: float
+    front: Floats
+    controls: Floats
+    history: list[tuple[int, float, Floats]]  # flows, seconds and the front then
+
+    def save(self, path: Path) -> None:
+        header: dict[str, Any] = {
+            key: getattr(self, key) for key in ("status", "evaluations", "nlp_solves", "seconds", "nlp_seconds")
+        }
+        header |= {
+            "format_version": FORMAT_VERSION,
+            "history": [(flows, seconds, len(front)) for flows, seconds, front in self.history],
+        }
+        fronts = np.vstack([self.front[:0], *(front for _, _, front in self.history)])
+        write_arrays(path, header, {"front": self.front, "controls": self.controls, "fronts": fronts})
+
+
+def load_trial(path: Path) -> Trial:
+    header, arrays = read_arrays(path, FORMAT_VERSION)
+    del header["format_version"]
+    steps = header.pop("history")
+    fronts = np.split(arrays["fronts"], np.cumsum([size for _, _, size in steps], dtype=int))
+    history = [(flows, seconds, front) for (flows, seconds, _), front in zip(steps, fronts, strict=False)]
+    return Trial(**header, front=arrays["front"], controls=arrays["controls"], history=history)
+
+
+def empty_trial(problem: Problem, status: str) -> Trial:
+    return Trial(
+        status,
+        0,
+        0,
+        np.nan,
+        np.nan,
+        np.empty((0, len(problem.objectives))),
+        np.empty((0, len(problem.controls.names))),
+        [],
+    )
+
+
+def run_trial(problem: Problem, settings: Resolved) -> Trial:
+    """The clock starts once imports and compiled kernels are loaded; starting IPOPT is on it."""
+    from hybridopf.hybrid.run import run
+
+    with _ONE_AT_A_TIME:
+        _warm_up(problem, settings)
+        monitor, found = Monitor(), empty_trial(problem, NOTHING_FEASIBLE)
+        monitor.history = []
+        front, controls = found.front, found.controls
+        try:
+            outcome = run(problem, settings, monitor)
+            front, controls = outcome.front.objectives, outcome.front.x
+        except InfeasibleError:
+            pass
+        monitor.remember(monitor.flows, front, always=True)
+    nlp_seconds = sum(monitor.seconds[stage] for stage in ("anchors", "seeds", "refinement"))
+    status = FEASIBLE if len(front) else NOTHING_FEASIBLE
+    return Trial(status, monitor.flows, monitor.solves, monitor.elapsed, nlp_seconds, front, controls, monitor.history)
+
+
+def _warm_up(problem: Problem, settings: Resolved) -> None:
+    from hybridopf.evolution.archive import Archive
+    from hybridopf.hybrid.task import decode
+
+    if settings.algorithm in PYMOO_ALGORITHMS:
+        import hybridopf.hybrid.baselines  # noqa: F401
+    found = decode(problem, problem.case_controls[None])
+    Archive(len(problem.objectives), 1, 10).add(
+        found._replace(objectives=np.nan_to_num(found.objectives), violation=np.zeros(1))
+    )

@@ -1,0 +1,76 @@
+"""A study's files: tidy CSV, typeset tables, figures and the report."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hybridopf.analysis.indicators import compromise, sample_rows
+from hybridopf.files import write_file
+from hybridopf.output.plots import save_figure
+from hybridopf.output.report import explorable, page
+from hybridopf.output.result import csv_text
+from hybridopf.output.typeset import latex, markdown
+from hybridopf.studies.figures import scenario_figures
+from hybridopf.studies.scoring import Scored
+from hybridopf.studies.tables import rank_test_tables
+
+if TYPE_CHECKING:
+    from hybridopf.studies.compare import Study
+
+_POINTS_IN_REPORT = 200  # of each front
+
+
+def write_study(folder: Path, study: "Study", scored: list[Scored]) -> None:
+    for name in ("runs", "history", "table", "tests", "ranks"):
+        write_file(folder / f"{name}.csv", csv_text(getattr(study, name)))
+    write_file(folder / "fronts.csv", csv_text(pd.concat(map(_fronts, scored), ignore_index=True)))
+    write_file(folder / "table.md", markdown(study._tables))
+    write_file(folder / "table.tex", latex(study._tables))
+    (folder / "figures").mkdir(exist_ok=True)
+    images = []
+    for own in scored:
+        stem = re.sub(r"\W+", "-", own.scenario.name).strip("-")
+        for name, caption, figure in scenario_figures(own):
+            images.append(
+                (
+                    f"{own.scenario.name}: {caption}",
+                    save_figure(figure, folder / "figures" / f"{stem}-{name}"),
+                )
+            )
+    fronts = [front for own in scored for front in _median_fronts(own)]
+    write_file(
+        folder / "report.html",
+        page("Study", study.notes, study._tables, fronts, images, rank_test_tables(study.tests)),
+    )
+
+
+def _fronts(scored: Scored) -> pd.DataFrame:
+    """Every run's front, and the reference as a method without a seed."""
+    fronts: list[tuple[str, int | None, Any]] = [("reference", None, scored.yardstick.points)]
+    fronts += [(method, seed, trial.front) for method, own in scored.trials.items() for seed, trial in own.items()]
+    names = scored.scenario.problem.objective_names
+    frames = [
+        pd.DataFrame({"scenario": scored.scenario.name, "method": m, "seed": s, **dict(zip(names, f.T, strict=True))})
+        for m, s, f in fronts
+        if len(f)
+    ]
+    return pd.concat([frame.astype({"seed": "Int64"}) for frame in frames])
+
+
+def _median_fronts(scored: Scored) -> list[dict[str, Any]]:
+    problem, fronts = scored.scenario.problem, []
+    for method in scored.trials:
+        seed, trial = scored.median_run(method)
+        found = problem.evaluate(trial.controls[sample_rows(len(trial.front), _POINTS_IN_REPORT)])
+        if found.feasible.any():
+            found = problem.evaluate(found.controls[found.feasible])
+            fronts.append(
+                explorable(
+                    f"{scored.scenario.name}; {method}, seed {seed}",
+                    found,
+                    compromise(found.objectives, problem.weights),
+                )
+            )
+    return fronts
