@@ -1,5 +1,6 @@
 """Which limits must give, and by how much, for an infeasible problem to have a solution."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def worst_limits(found: Evaluation, most: int = 10) -> str:
 
 def least_violating(problem: Problem, backend: Backend) -> Evaluation | None:
     """The point, steps relaxed, with the least summed excess in per unit; None if no power flow is found."""
-    problem = problem.convexified
+    problem = replace(problem.convexified, controls=problem.controls.without_gaps(slice(None)))
     bounded = [q for q in problem.quantities if q.name in problem.upper_bounds and q.symbolic]
     model = build_network_model(problem, bounded)
     load_state(model, flat_state(problem), bounded)
@@ -57,7 +58,7 @@ def least_violating(problem: Problem, backend: Backend) -> Evaluation | None:
         voltage[problem.network.generator_buses],
         values(model.tap, model.qc),
     ]
-    found = evaluate(problem, setting[None] / controls.scale, starts=voltage[None], check_controls=False)
+    found = evaluate(problem, setting[None] / controls.scale, starts=voltage[None])
     return found if found.converged[0] else None
 
 

@@ -23,7 +23,7 @@ from hybridopf.problem import Objective, Problem, State, evaluate
 
 UNDERSTATED = "wrong eigenvalue"
 NOT_REPLAYED = "not confirmed by the power flow"
-_NEXT_OPTIONS = {"warm": "near", "cold": "adaptive"}
+_NEXT_OPTIONS = {"warm": "near", "cold": "gentle", "gentle": "adaptive"}
 _IN_FLIGHT = 64  # requests prepared ahead, which bounds memory on large cases
 
 

@@ -26,7 +26,7 @@ def solve_model(model: Any, solver: str = EMBEDDED) -> str:
 def solve_with(model: Any, backend: Backend) -> str:
     written = Written(model)
     start = written.values()
-    for options in ("cold", "adaptive"):
+    for options in ("cold", "gentle", "adaptive"):
         answer = backend.submit(Request(written, start, written.lower, written.upper, options), math.inf)()
         if answer.status == SOLVED:
             break

@@ -29,6 +29,7 @@ from hybridopf.hybrid.checkpoint import Checkpoint
 from hybridopf.hybrid.monitor import Monitor
 from hybridopf.hybrid.search import Search
 from hybridopf.hybrid.settings import Resolved
+from hybridopf.hybrid.task import warm_up
 from hybridopf.problem import Problem, evaluate
 
 
@@ -51,6 +52,7 @@ def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Chec
     """Raises InfeasibleError when there is no feasible point to report."""
     with ExitStack() as stack:
         job = _Run(problem, settings, monitor, checkpoint, stack)
+        warm_up(problem)
         if settings.seeding != "none" or settings.anchor_normalisation:
             job.anchors()
         search = Search(problem, settings, job.exact, job.payoff, monitor, checkpoint, job.threads)

@@ -62,7 +62,7 @@ class Search:
         self.generation = 0
         self.cut_short = False  # by the time limit
         self.seeds: list[Solution] = []
-        self._seeded = self.archive.take(np.arange(0))
+        self._seeded = np.empty((0, len(problem.controls.names))), np.empty((0, 0))  # controls and voltages
         self._patience = 1e-3 if count <= 2 else 1e-2
         self._refiner = None
         if exact and whole and (settings.refine or settings.fill_holes):
@@ -78,7 +78,7 @@ class Search:
         if settings.seed_solutions and not self.task.exhausted:
             batches.append(self.task._evaluate(np.array(settings.seed_solutions)))
         if batches:
-            self._seeded = Candidates(*map(np.concatenate, zip(*batches, strict=True)))
+            self._seeded = np.concatenate([b.x for b in batches]), np.concatenate([b.memo for b in batches])
         if self._refiner and self.seeds:
             self._refiner.visited = np.array([[*seed.objectives, 0.0] for seed in self.seeds])
 
@@ -88,7 +88,7 @@ class Search:
             self._restart()
         elif not self.task.exhausted:
             self.task.initial = first_population(
-                self.problem, self._seeded.x, settings.population, settings.seed_share, self.rng
+                self.problem, self._seeded[0], settings.population, settings.seed_share, self.rng
             )
             if settings.algorithm in ("hybrid", "spdea", "mode"):
                 self._evolve_ourselves()
@@ -140,10 +140,8 @@ class Search:
 
     def _starts(self, x: Floats) -> Floats | None:
         """The voltages of the nearest seed."""
-        if not len(self._seeded.x):
-            return None
-        scale = self.problem.controls.scale
-        return self._seeded.memo[[np.abs((self._seeded.x - row) * scale).sum(axis=1).argmin() for row in x]]
+        (seeds, voltages), scale = self._seeded, self.problem.controls.scale
+        return voltages[[np.abs((seeds - row) * scale).sum(axis=1).argmin() for row in x]] if len(seeds) else None
 
     def _hand_over(self) -> None:
         """To pymoo or a user's optimiser. Neither can be saved midway, so a resumed run starts it again."""
@@ -154,7 +152,7 @@ class Search:
         def on_batch(task: Task) -> None:
             assert remember
             remember(task)
-            self.generation = max(task.evaluations - len(self._seeded.x) - 1, 0) // settings.population
+            self.generation = max(task.evaluations - len(self._seeded[0]) - 1, 0) // settings.population
             self.monitor.report(self.generation, settings.generations)
 
         task._on_batch = on_batch

@@ -74,6 +74,10 @@ class Settings(Strict):
     def algorithm_name(self) -> str:
         return self.algorithm if isinstance(self.algorithm, str) else getattr(self.algorithm, "__name__", "custom")
 
+    @property
+    def is_random(self) -> bool:
+        return self.algorithm != "epsilon" or self.restarts > 0
+
     def record(self) -> dict[str, Any]:
         return self.model_dump(exclude={"algorithm"}) | {"algorithm": self.algorithm_name}
 

@@ -41,6 +41,13 @@ def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: i
     return Candidates(found.controls, found.objectives, violation, memo)
 
 
+def warm_up(problem: Problem) -> None:
+    """Compile or load every kernel that a search will call, so that no stage is charged for it."""
+    found = decode(problem, problem.case_controls[None])
+    feasible = found._replace(objectives=np.nan_to_num(found.objectives), violation=np.zeros(1))
+    Archive(len(problem.objectives), arcs=1, cap=10).add(feasible)
+
+
 class Task:
     """What an optimiser is given. Whatever it evaluates is offered to the front.
 

@@ -128,7 +128,7 @@ def _jobs(plan: Plan) -> tuple[dict[tuple[str, str, int], str], Jobs]:
     for seed in plan.seeds:
         for scenario in plan.scenarios:
             for method, settings in scenario.methods.items():
-                own = settings.model_copy(update={"seed": seed})
+                own = settings.model_copy(update={"seed": seed if settings.is_random else 1})
                 key = digest(scenario.key, own.record() | {"reference_points": None}, source_of(own.algorithm))
                 keys[scenario.name, method, seed], jobs[key] = key, (scenario.problem, own)
     return keys, jobs

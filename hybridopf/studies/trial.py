@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -67,9 +68,12 @@ def empty_trial(problem: Problem, status: str) -> Trial:
 def run_trial(problem: Problem, settings: Resolved) -> Trial:
     """The clock starts once imports and compiled kernels are loaded; starting IPOPT is on it."""
     from hybridopf.hybrid.run import run
+    from hybridopf.hybrid.task import warm_up
 
     with _ONE_AT_A_TIME:
-        _warm_up(problem, settings)
+        warm_up(problem)
+        if settings.algorithm in PYMOO_ALGORITHMS:
+            import_module("hybridopf.hybrid.baselines")
         monitor, found = Monitor(), empty_trial(problem, NOTHING_FEASIBLE)
         monitor.history = []
         front, controls = found.front, found.controls
@@ -82,15 +86,3 @@ def run_trial(problem: Problem, settings: Resolved) -> Trial:
     nlp_seconds = sum(monitor.seconds[stage] for stage in ("anchors", "seeds", "refinement"))
     status = FEASIBLE if len(front) else NOTHING_FEASIBLE
     return Trial(status, monitor.flows, monitor.solves, monitor.elapsed, nlp_seconds, front, controls, monitor.history)
-
-
-def _warm_up(problem: Problem, settings: Resolved) -> None:
-    from hybridopf.evolution.archive import Archive
-    from hybridopf.hybrid.task import decode
-
-    if settings.algorithm in PYMOO_ALGORITHMS:
-        import hybridopf.hybrid.baselines  # noqa: F401
-    found = decode(problem, problem.case_controls[None])
-    Archive(len(problem.objectives), 1, 10).add(
-        found._replace(objectives=np.nan_to_num(found.objectives), violation=np.zeros(1))
-    )
