@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -85,7 +86,7 @@ class Exact:
 
     def solve(self, goals: Sequence[Goal]) -> list[Solution]:
         """A goal without pieces gets the best of all their combinations, or else their relaxation."""
-        every = combinations(self.problem) if is_enumerated(self.problem) else [None]
+        every = self._viable if is_enumerated(self.problem) else [None]
         variants = [[goal] if goal.pieces is not None else [replace(goal, pieces=p) for p in every] for goal in goals]
         found = iter(self._solve_each([_Attempt(goal) for own in variants for goal in own]))
         return [
@@ -95,6 +96,16 @@ class Exact:
             )
             for goal, own in zip(goals, variants, strict=True)
         ]
+
+    @cached_property
+    def _viable(self) -> list[tuple[int, ...]]:
+        """The combinations of pieces, less those that are infeasible whatever the goal."""
+        every, count = combinations(self.problem), len(self.problem.objectives)
+        if len(every) == 1:
+            return every
+        goal = Goal(np.zeros(count), np.full(count, np.inf), np.ones(count))
+        found = self._solve_each([_Attempt(replace(goal, pieces=pieces)) for pieces in every])
+        return [pieces for pieces, s in zip(every, found, strict=True) if s.status != INFEASIBLE] or every[:1]
 
     def _solve_each(self, attempts: list[_Attempt]) -> list[Solution]:
         solutions, again = [], {}

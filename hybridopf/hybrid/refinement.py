@@ -38,9 +38,12 @@ class Refiner:
         return found
 
     def settle(self, archive: Archive) -> list[Solution]:
+        """One of the last passes. A curve, unlike a surface, has few enough holes to fill them all."""
+        found = self._fill(archive) if self.settings.fill_holes and archive.objectives.shape[1] == 2 else []
+        return found + self._polish_steep(archive) if self.settings.refine else found
+
+    def _polish_steep(self, archive: Archive) -> list[Solution]:
         """Optimise the members on the front's steep parts, where a small error is a large cost gap."""
-        if not self.settings.refine:
-            return []
         front = archive.normalised
         steepness = first_objective_slope(front)
         distance = cdist(front, self._visited(archive)).min(axis=1, initial=1)

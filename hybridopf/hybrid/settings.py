@@ -94,11 +94,11 @@ class Settings(Strict):
             "generations": None if self.evaluations else min(max(300_000 // buses, 100), 1000),
             "arcs": {1: 1, 2: 200, 3: 100}.get(count, 40),
             "archive_cap": 1500 if count < 4 else 2500,
-            "seed_points": solves(101, 300, 21) if self.algorithm == "epsilon" else solves(21, 100, 9),
+            "seed_points": solves(101, 300, 41) if self.algorithm == "epsilon" else solves(21, 100, 21),
             "seed_share": 1.0 if hybrid else None,
             "anchor_normalisation": seeding != "none",
-            "refine_points": solves(8, 24, 2),
-            "reference_points": solves(101, 200, 21),
+            "refine_points": solves(8, 24, 3),
+            "reference_points": solves(101, 200, 31),
             "gap_points": solves(50, 50, 10),
         }
         if self.solver != EMBEDDED:

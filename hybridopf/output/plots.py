@@ -54,7 +54,7 @@ def layered_figure(layers: Sequence[Layer], titles: Sequence[str]) -> Figure:
             )
         tidy(axes)
         axes.ticklabel_format(useOffset=False, style="plain")
-        axes.locator_params(nbins=6 if size == 1 else 4)
+        axes.locator_params(nbins=8 if size == 1 else 5)
         axes.set_xlabel(plain(titles[column]) if row == size - 1 else "", fontsize=9)
         axes.set_ylabel(plain(titles[vertical]) if column == 0 else "", fontsize=9)
     legend = (panels[0, 0] if size == 1 else figure).legend(

@@ -27,15 +27,19 @@ def store_block(blocks: Floats, index: int, block: Block) -> None:
 
 
 @step
-def add_to_block(blocks: Floats, index: int, block: Block) -> None:
-    a, b, c, d = load_block(blocks, index)
-    store_block(blocks, index, (a + block[0], b + block[1], c + block[2], d + block[3]))
+def enter_block(blocks: Floats, index: int, block: Block, parallel: bool) -> None:
+    """Store a branch's block, or add it to that of an earlier, parallel branch."""
+    if parallel:
+        a, b, c, d = load_block(blocks, index)
+        block = a + block[0], b + block[1], c + block[2], d + block[3]
+    store_block(blocks, index, block)
 
 
 @step
-def clear_off_diagonal(pattern: Pattern, blocks: Floats) -> None:
-    for at in range(4 * len(pattern.order), len(blocks)):
-        store(blocks, at, 0.0)
+def clear_fill(pattern: Pattern, blocks: Floats) -> None:
+    zero = splat(0.0)
+    for index in pattern.fill:
+        store_block(blocks, index, (zero, zero, zero, zero))
 
 
 @step

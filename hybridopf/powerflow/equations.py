@@ -6,7 +6,7 @@ from hybridopf.arrays import Floats
 from hybridopf.jit import step
 from hybridopf.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
 from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import add_to_block, clear_off_diagonal, load_block, store_block
+from hybridopf.powerflow.blocks import Block, clear_fill, enter_block, load_block, store_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.powerflow.pattern import Pattern
 
@@ -29,9 +29,11 @@ def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
 def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -> None:
     """Put one candidate into a lane. `voltage` holds the magnitudes and then the angles."""
     size, bus = len(grid.bus), work.bus
+    magnitudes, angles = voltage[:size], voltage[size:]
     for i in range(size):
+        bus[BUS_ROWS * i + g.VM, slot], bus[BUS_ROWS * i + g.VA, slot] = magnitudes[i], angles[i]
+    for i in grid.controlled:
         at = BUS_ROWS * i
-        bus[at + g.VM, slot], bus[at + g.VA, slot] = voltage[i], voltage[size + i]
         bus[at + g.P_SET, slot], bus[at + g.Q_SET, slot] = -grid.bus[i, g.PD], -grid.bus[i, g.QD]
         bus[at + g.G_SELF, slot], bus[at + g.B_SELF, slot] = grid.bus[i, g.G], grid.bus[i, g.B]
         bus[at + g.FREE_VM, slot], bus[at + g.Q_DRAWN, slot] = grid.bus[i, g.IS_LOAD], grid.bus[i, g.QD]
@@ -112,17 +114,17 @@ def jacobian(grid: Grid, pattern: Pattern, work: Work) -> None:
             magnitude * (q + own_q) + (1.0 - magnitude) * scale,
         )
         store_block(work.blocks, i, block)
-    clear_off_diagonal(pattern, work.blocks)
+    clear_fill(pattern, work.blocks)
     for k in range(len(grid.branch)):
         pf, qf, pt, qt = load_block(work.terms, k)
-        _add_coupling(grid, work, grid.start[k], pattern.forward[k], pf, qf)
-        _add_coupling(grid, work, grid.end[k], pattern.backward[k], pt, qt)
+        enter_block(work.blocks, pattern.forward[k], _coupling(grid, work, grid.start[k], pf, qf), pattern.parallel[k])
+        enter_block(work.blocks, pattern.backward[k], _coupling(grid, work, grid.end[k], pt, qt), pattern.parallel[k])
 
 
 @step
-def _add_coupling(grid: Grid, work: Work, row: int, block: int, p: Lanes, q: Lanes) -> None:
+def _coupling(grid: Grid, work: Work, row: int, p: Lanes, q: Lanes) -> Block:
     angle, magnitude = grid.bus[row, g.FREE_ANGLE], load(work.bus, BUS_ROWS * row + g.FREE_VM)
-    add_to_block(work.blocks, block, (angle * q, angle * p, -(magnitude * p), magnitude * q))
+    return angle * q, angle * p, -(magnitude * p), magnitude * q
 
 
 @step

@@ -30,6 +30,7 @@ class Grid(NamedTuple):
     tap_of: Ints  # each branch's row in Work.turns: 0, which holds 1, unless its tap is a control
     limited: Ints  # branches with an MVA or angle limit
     load_bus: Ints
+    controlled: Ints  # buses whose rows of Work.bus a setting changes
     pg_bus: Ints
     q_per_p: Floats
     vg_bus: Ints
@@ -80,6 +81,7 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
         tap_of=indices(tap_of),
         limited=indices(np.flatnonzero(np.isfinite(limits).any(axis=0))),
         load_bus=indices(network.load_buses),
+        controlled=indices(np.unique(np.r_[units.bus, branches.start[taps], capacitors])),
         pg_bus=indices(units.bus[~units.is_slack]),
         q_per_p=units.q_per_p[~units.is_slack],
         vg_bus=indices(network.generator_buses),
@@ -91,8 +93,17 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
 def allocate_work(grid: Grid, pattern: Pattern) -> Work:
     turns = allocate(1 + len(grid.tap_branch))
     turns[:] = 1.0
+    bus = allocate(BUS_ROWS * len(grid.bus))
+    for row, values in (
+        (P_SET, -grid.bus[:, PD]),
+        (Q_SET, -grid.bus[:, QD]),
+        (G_SELF, grid.bus[:, G]),
+        (B_SELF, grid.bus[:, B]),
+    ):
+        bus[row::BUS_ROWS] = values[:, None]
+    bus[FREE_VM::BUS_ROWS] = 1.0
     return Work(
-        bus=allocate(BUS_ROWS * len(grid.bus)),
+        bus=bus,
         turns=turns,
         terms=allocate(4 * len(grid.branch)),
         blocks=allocate(4 * block_count(pattern)),

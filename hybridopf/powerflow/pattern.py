@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hybridopf.arrays import Ints
+from hybridopf.arrays import Bools, Ints
 from hybridopf.network import Network
 
 
@@ -25,6 +25,8 @@ class Pattern(NamedTuple):
     target: Ints  # for each pivot and pair of its entries, the block that L·U updates
     forward: Ints  # each branch's block (from, to)
     backward: Ints  # and (to, from)
+    parallel: Bools  # whether an earlier branch has the same blocks
+    fill: Ints  # the blocks that no branch has
 
 
 def block_count(pattern: Pattern) -> int:
@@ -50,13 +52,20 @@ def analyse(network: Network) -> Pattern:
             block[bus, other] = len(block)
             block[other, bus] = len(block)
         rows.append(row)
+    forward, backward = (
+        indices([block[pair] for pair in zip(a, b, strict=True)]) for a, b in ((start, end), (end, start))
+    )
+    parallel = np.ones(len(start), bool)
+    parallel[np.unique(np.minimum(forward, backward), return_index=True)[1]] = False
     return Pattern(
         order=indices(order),
         first=indices([0, *accumulate(map(len, rows))]),
         neighbour=indices([other for row in rows for other in row]),
         target=indices([block[i, j] for row in rows for i in row for j in row]),
-        forward=indices([block[pair] for pair in zip(start, end, strict=True)]),
-        backward=indices([block[pair] for pair in zip(end, start, strict=True)]),
+        forward=forward,
+        backward=backward,
+        parallel=parallel,
+        fill=indices(np.setdiff1d(np.arange(size, len(block)), np.r_[forward, backward])),
     )
 
 

@@ -22,8 +22,8 @@ from hybridopf.lanes import (
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import (
     SMALLEST_PIVOT,
-    add_to_block,
-    clear_off_diagonal,
+    clear_fill,
+    enter_block,
     factor,
     store_block,
     substitute,
@@ -242,7 +242,7 @@ def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
         store_block(work.blocks, i, (real, -imag, imag, real))
         store(work.vector, 2 * i, held * load(work.bus, at + g.REAL))
         store(work.vector, 2 * i + 1, held * load(work.bus, at + g.IMAG))
-    clear_off_diagonal(pattern, work.blocks)
+    clear_fill(pattern, work.blocks)
     for k in range(len(grid.branch)):
         turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
         for row, block, column in (
@@ -251,4 +251,4 @@ def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
         ):
             weight = turns * grid.bus[row, g.IS_LOAD]
             real, imag = weight * y[column], weight * y[column + 1]
-            add_to_block(work.blocks, block, (real, -imag, imag, real))
+            enter_block(work.blocks, block, (real, -imag, imag, real), pattern.parallel[k])

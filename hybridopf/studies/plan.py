@@ -30,12 +30,9 @@ class StudyFile(Strict):
     format_version: Annotated[int, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
     models: Annotated[list[Any], Field(min_length=1)]
     objectives: list[Any] = Field(default_factory=list)
-    algorithms: Annotated[list[str | Callable[..., None]], Field(min_length=1)] = [
-        "hybrid",
-        "spdea",
-        "mode",
-        "epsilon",
-    ]
+    algorithms: Annotated[list[str | Callable[..., None]], Field(min_length=1)] = Field(
+        ["hybrid", "spdea", "mode", "epsilon"]
+    )
     seedings: list[str] = Field(default_factory=list)
     seed_shares: list[Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=list)
     normalisations: list[bool] = Field(default_factory=list)
@@ -150,6 +147,8 @@ def _methods(study: StudyFile, problem: Problem, document: Document, home: Path)
         study.normalisations or [None],
     ]
     for algorithm, seeding, share, normalised in product(study.algorithms, *axes):
+        if isinstance(algorithm, str) and "+" in algorithm:  # spdea+anchors has a seeding of its own
+            algorithm, seeding = algorithm.split("+", 1)
         if algorithm == "epsilon":  # it has no population to seed
             seeding = share = normalised = None
         if seeding == "none":
