@@ -44,7 +44,9 @@ def octave(script: str, folder: Path) -> None:
     libraries = ["lib", "data", "mips/lib", "mp-opt-model/lib", "mptest/lib"]
     paths = "".join(f"addpath('{root / library}');" for library in libraries)
     (folder / "job.m").write_text(f"warning('off', 'all');{paths}\n{script}")
-    subprocess.run(["octave", "--no-gui", "--quiet", "--no-init-file", "job.m"], cwd=folder, check=True, capture_output=True)
+    subprocess.run(
+        ["octave", "--no-gui", "--quiet", "--no-init-file", "job.m"], cwd=folder, check=True, capture_output=True
+    )
 
 
 def matpower_names(most_buses: int) -> list[str]:
@@ -76,7 +78,13 @@ def runpf_differences(names: Sequence[str]) -> Iterator[tuple[str, Any]]:
 
 def check_pglib(most_buses: int = 3000) -> bool:
     expected, matches = baseline(most_buses), 0
-    heading("Cost anchors that differ from PGLib's baseline, or need their voltages to replay", "Case", "Baseline", "Ours", "Replays from its controls alone")
+    heading(
+        "Cost anchors that differ from PGLib's baseline, or need their voltages to replay",
+        "Case",
+        "Baseline",
+        "Ours",
+        "Replays from its controls alone",
+    )
     for name, (cost, replays) in zip(expected, loky.get_reusable_executor().map(pglib_anchor, expected), strict=True):
         matches += cost == expected[name]
         if cost != expected[name] or not replays:
@@ -92,7 +100,7 @@ def check_matpower(most_buses: int = 10_000) -> bool:
     for name in sorted(found.keys() - close.keys()):
         row(name, found[name])
     print(f"\n{len(close)} of {len(found)} cases match; the largest difference is {max(close.values()):.1e} pu.")
-    return len(close) == len(found)
+    return all(name in close or str(value).startswith("refused") for name, value in found.items())
 
 
 if __name__ == "__main__":

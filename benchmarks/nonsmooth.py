@@ -21,11 +21,20 @@ from hybridopf.output.typeset import markdown
 
 
 def valve() -> None:
-    heading("ieee30-valve", "Seed", "Least cost", "Relaxed anchor", "Least emission", "Relaxed anchor", "Hypervolume share")
+    heading(
+        "ieee30-valve", "Seed", "Least cost", "Relaxed anchor", "Least emission", "Relaxed anchor", "Hypervolume share"
+    )
     for seed, found in zip(SEEDS, outcomes(hybridopf.load("ieee30-valve")), strict=True):
         assert found.payoff and found.validation
         (cost, emission), ideal = found.front.objectives.min(axis=0), found.payoff.ideal
-        row(seed, f"{cost:.3f}", f"{ideal[0]:.3f}", f"{emission:.6f}", f"{ideal[1]:.6f}", f"{found.validation['hypervolume_share']:.4f}")
+        row(
+            seed,
+            f"{cost:.3f}",
+            f"{ideal[0]:.3f}",
+            f"{emission:.6f}",
+            f"{ideal[1]:.6f}",
+            f"{found.validation['hypervolume_share']:.4f}",
+        )
 
 
 def zones() -> None:
@@ -34,7 +43,9 @@ def zones() -> None:
     for seed, found in zip(SEEDS, outcomes(problem), strict=True):
         assert found.validation
         state, loss = problem.evaluate(found.front.x).state, found.front.objectives[:, 1]
-        outputs = [(100 * state.pg[:, state.unit(unit.bus)], zone) for unit in problem.model.generators for zone in unit.zones]
+        outputs = [
+            (100 * state.pg[:, state.unit(unit.bus)], zone) for unit in problem.model.generators for zone in unit.zones
+        ]
         inside = sum(((low < p) & (p < high)).sum() for p, (low, high) in outputs)
         figures = f"{found.validation['hypervolume_share']:.4f}", f"{found.validation['additive_epsilon']:.2%}"
         row(seed, *figures, f"{np.abs(np.diff(loss)).max() / np.ptp(loss):.1%} of the range", inside)
@@ -47,14 +58,23 @@ def enumerated_front(problem: hybridopf.Problem, levels: int) -> Yardstick:
     frozen[:, controls.stepped] = list(product(*(controls.allowed[i][:, 0] for i in controls.stepped)))
     points: list[Any] = []
     with anchored(problem, "embedded", None) as (exact, payoff):
-        ends = [exact.solve([replace(extreme(k, payoff.span), frozen=f, guide=payoff.anchors[k]) for f in frozen]) for k in (0, 1)]
+        ends = [
+            exact.solve([replace(extreme(k, payoff.span), frozen=f, guide=payoff.anchors[k]) for f in frozen])
+            for k in (0, 1)
+        ]
         for steps, first, second in zip(frozen, *ends, strict=True):
             points += [end.objectives for end in (first, second) if end.solved]
             # A combination whose ideal point is dominated can add nothing.
-            if first.solved and second.solved and not (np.array(points) < [first.objectives[0], second.objectives[1]]).all(axis=1).any():
+            if (
+                first.solved
+                and second.solved
+                and not (np.array(points) < [first.objectives[0], second.objectives[1]]).all(axis=1).any()
+            ):
                 shares = np.linspace(0, 1, levels)[1:-1, None] ** 2
                 bounds = second.objectives + shares * (first.objectives - second.objectives)
-                found = exact.solve([replace(bounded_goal(bound, payoff, first, elastic=True), frozen=steps) for bound in bounds])
+                found = exact.solve(
+                    [replace(bounded_goal(bound, payoff, first, elastic=True), frozen=steps) for bound in bounds]
+                )
                 points += [solution.objectives for solution in found if solution.solved]
     front = np.array(points)[non_dominated(np.array(points))]
     return Yardstick(front, front.min(axis=0), np.ptp(front, axis=0))
@@ -63,7 +83,9 @@ def enumerated_front(problem: hybridopf.Problem, levels: int) -> Yardstick:
 def coarse() -> None:
     problem = hybridopf.load(MODELS / "ieee30-coarse.toml")
     yardstick = enumerated_front(problem, 101)
-    heading(f"ieee30-coarse against its enumerated front of {len(yardstick.points)} points", "Seed", "hybrid", "epsilon")
+    heading(
+        f"ieee30-coarse against its enumerated front of {len(yardstick.points)} points", "Seed", "hybrid", "epsilon"
+    )
     rounded = hybridopf.solve(problem, algorithm="epsilon", validation=False).front[problem.objective_names].to_numpy()
     for seed, found in zip(SEEDS, outcomes(problem), strict=True):
         row(seed, *(f"{yardstick.hypervolume_share(front):.4f}" for front in (found.front.objectives, rounded)))

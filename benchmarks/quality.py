@@ -62,7 +62,16 @@ def against_paper(problem: hybridopf.Problem, scenario: int, found: list[Outcome
 
 
 if __name__ == "__main__":
-    columns = "Model", "Scenario", "Points", "Hypervolume share", "Additive ε", "Median gap (%)", "95th (%)", "Cost dominating the paper"
+    columns = (
+        "Model",
+        "Scenario",
+        "Points",
+        "Hypervolume share",
+        "Additive ε",
+        "Median gap (%)",
+        "95th (%)",
+        "Cost dominating the paper",
+    )
     heading("Misses are bold", *columns)
     for argument in sys.argv[1:] or DEFAULT:
         name, _, numbers = argument.partition(":")
@@ -73,4 +82,9 @@ if __name__ == "__main__":
             row(name, scenario, *cells(found, target), against_paper(problem, scenario, found))
             if (scores(found) > target).any() and len(problem.controls.stepped):
                 worst = SEEDS[int((scores(found) / target)[:, 1:].max(axis=1).argmax())]
-                row("", "continuous", *cells(outcomes(hybridopf.load(model, SCENARIOS[scenario], continuous=True), [worst]), target), "")
+                row(
+                    "",
+                    "continuous",
+                    *cells(outcomes(hybridopf.load(model, SCENARIOS[scenario], continuous=True), [worst]), target),
+                    "",
+                )

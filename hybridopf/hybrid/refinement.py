@@ -56,7 +56,7 @@ class Refiner:
         return found
 
     def _fill(self, archive: Archive) -> list[Solution]:
-        """Aim at the middle of each hole with the steps relaxed, then round them."""
+        """Aim at the middle of each hole with the steps relaxed, then round them; or keep a neighbour's."""
         middles, ends = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
         targets = archive.ideal + middles * archive.span
         goals = [
@@ -70,6 +70,8 @@ class Refiner:
             self.patience,
             self.rng,
         )
+        if archive.objectives.shape[1] == 2 and (len(self.exact.problem.controls.stepped) or self.exact.problem.pieces):
+            found += self.exact.solve([self._frozen(archive, row, goal) for row, goal in zip(ends, goals, strict=True)])
         self._visit(targets, found)
         return found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from hybridopf.exact.engine import Exact
 from hybridopf.exact.goal import AUGMENTATION, Goal, Solution
 from hybridopf.exact.pieces import pieces_at
 from hybridopf.problem import Problem
+from hybridopf.problem.controls import Controls
 
 _DIVE_STAGES = 4
+_ORDINARY_SOLVES, _THOROUGH_SOLVES = 16, 80  # for one beam search
+_WIDEST_BEAM = 8
 
 
 def towards(target: Floats, span: Floats) -> Goal:
@@ -38,36 +42,27 @@ def realise(
     goals: Sequence[Goal],
     patience: float = np.inf,
     rng: np.random.Generator | None = None,
+    thorough: bool = False,
 ) -> list[Solution]:
     """For each solved relaxed solution, the best for its goal with every step on its grid.
 
-    Where rounding all steps at once loses more than `patience` of a range, they are also rounded a
-    few at a time, so that the others can make up for it.
+    Where rounding all steps at once loses more than `patience` of a range, they are also rounded in
+    stages, so that the others can make up for it. `thorough` spends more solves on those stages.
     """
-    problem = exact.problem
+    problem, count = exact.problem, len(exact.problem.controls.stepped)
+    if not count and all(solution.pieces is not None for solution in relaxed):
+        return list(relaxed)
     goals = [
-        replace(
-            goal,
-            start=None,
-            guide=s,
-            pieces=s.pieces if s.pieces is not None else pieces_at(problem, s.point, rng),
-        )  # type: ignore[arg-type]
+        replace(goal, start=None, guide=s, pieces=s.pieces or pieces_at(problem, s.point, rng))  # type: ignore[arg-type]
         for s, goal in zip(relaxed, goals, strict=True)
     ]
-    if not len(problem.controls.stepped) and all(s.pieces is not None for s in relaxed):
-        return list(relaxed)
-    best = exact.solve(
-        [replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)]
-    )
-    if len(problem.controls.stepped) > 1:
-        rows = [
-            row
-            for row, goal in enumerate(goals)
-            if not best[row].solved
-            or (relaxed[row].pieces is not None and worth(best[row], goal) - worth(relaxed[row], goal) > patience)
-        ]
-        for row, dived in zip(rows, _dive(exact, [goals[row] for row in rows]), strict=True):
-            best[row] = min(best[row], dived, key=lambda s, row=row: worth(s, goals[row]))  # type: ignore[misc]
+    best = exact.solve([replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)])
+    losses = [worth(own, goal) - worth(s, goal) if s.pieces is not None or not own.solved else 0 for own, s, goal in zip(best, relaxed, goals, strict=True)]
+    rows = [row for row, loss in enumerate(losses) if loss > patience] if count else []
+    width = (_THOROUGH_SOLVES if thorough else _ORDINARY_SOLVES) // (2 * max(count, 1))
+    for each in sorted({min(width, _WIDEST_BEAM), *[0] * thorough}):  # neither way always wins
+        for row, dived in zip(rows, _dive(exact, [goals[row] for row in rows], each), strict=True):
+            best[row] = min(best[row], dived, key=partial(worth, goal=goals[row]))
     return best
 
 
@@ -77,23 +72,37 @@ def worth(solution: Solution, goal: Goal) -> float:
     return replace(solution, shift=max(shift, goal.least_shift)).merit(goal)
 
 
-def _dive(exact: Exact, goals: list[Goal]) -> list[Solution]:
-    """Freeze the taps before the banks, and of each first those already nearest to a position."""
+def _dive(exact: Exact, goals: list[Goal], width: int) -> list[Solution]:
+    """A beam search that freezes one step at a time, on either side of its relaxed value.
+
+    Without width, each of a few stages freezes a share of the steps at their nearest positions.
+    """
     controls = exact.problem.controls
-    stepped = controls.stepped
+    total = len(controls.stepped)
+    stages = total if width else min(_DIVE_STAGES, total)
+    beams = [[(np.full(len(controls.names), np.nan), goal.guide)] for goal in goals]
+    for stage in range(1, stages + 1):
+        children = [
+            [replace(goal, guide=s, frozen=child) for frozen, s in beam if s and s.solved for child in _freeze(controls, s.controls, frozen, total * stage // stages, bool(width))]
+            for goal, beam in zip(goals, beams, strict=True)
+        ]
+        found = iter(exact.solve([child for own in children for child in own]))
+        for row, own in enumerate(children):
+            ranked = sorted(((child, next(found)) for child in own), key=lambda pair: worth(pair[1], pair[0]))
+            beams[row] = [(child.frozen, s) for child, s in ranked[: max(width, 1)]] or beams[row]  # type: ignore[misc]
+    return [beam[0][1] for beam in beams]  # type: ignore[misc]
+
+
+def _freeze(controls: Controls, x: Floats, frozen: Floats, count: int, both_sides: bool) -> list[Floats]:
+    """Extend `frozen` to `count` steps: taps before banks, and of each first those nearest to a position."""
+    stepped, nearest = controls.stepped, controls.snap(x)
     pitch = np.array([np.diff(controls.allowed[i][:, 0]).mean() for i in stepped])
-    solutions = [goal.guide for goal in goals if goal.guide]
-    frozen = np.full((len(goals), len(controls.names)), np.nan)
-    for count in np.unique(np.ceil(len(stepped) * np.arange(1, _DIVE_STAGES + 1) / (_DIVE_STAGES + 0.0)).astype(int)):
-        alive = [row for row, solution in enumerate(solutions) if solution.solved]
-        for row in alive:
-            x = solutions[row].controls
-            nearest = controls.snap(x)
-            urgency = np.abs(nearest - x)[stepped] / pitch + (stepped >= controls.qc.start)
-            urgency[~np.isnan(frozen[row, stepped])] = -1
-            chosen = stepped[urgency.argsort(kind="stable")[:count]]
-            frozen[row, chosen] = nearest[chosen]
-        attempts = [replace(goals[row], guide=solutions[row], frozen=frozen[row].copy()) for row in alive]
-        for row, solution in zip(alive, exact.solve(attempts), strict=True):
-            solutions[row] = solution
-    return solutions
+    urgency = np.abs(nearest - x)[stepped] / pitch + (stepped >= controls.qc.start)
+    urgency[~np.isnan(frozen[stepped])] = -1
+    chosen, near = stepped[urgency.argsort(kind="stable")[:count]], frozen.copy()
+    near[chosen] = nearest[chosen]
+    if not both_sides:
+        return [near]
+    last, far = chosen[-1], near.copy()
+    far[last] = controls.moved(last, near[last], 1 if x[last] > near[last] else -1)
+    return [near, far]

@@ -178,7 +178,7 @@ class Search:
         if settings.time_limit and (self._refiner or settings.validation):
             if self.monitor.elapsed > EVOLUTION_SHARE * settings.time_limit:
                 return True
-        reserve = settings.population + settings.refine_points * (4 + 5 * SETTLING_PASSES) if self._refiner else 0
+        reserve = settings.population + settings.refine_points * (5 + 6 * SETTLING_PASSES) if self._refiner else 0
         return self.task.evaluations + min(reserve, self.task._budget / 4) >= self.task._budget
 
     def _save(self, population: Candidates) -> None:

@@ -12,13 +12,13 @@ from hybridopf.exact.goal import Solution, nearest
 from hybridopf.hybrid.rounding import extreme, realise, towards
 from hybridopf.problem import Problem
 
-EXTREME_PATIENCE = 1e-4
+EXTREME_PATIENCE = 1e-3
 
 
 def make_seeds(exact: Exact, payoff: Payoff, points: int, patience: float) -> Iterator[list[Solution]]:
     """The anchors on their steps, and then a sweep of `points` levels on theirs."""
     goals = [extreme(k, payoff.span) for k, anchor in enumerate(payoff.anchors) if anchor.solved]
-    yield realise(exact, payoff.solved, goals, EXTREME_PATIENCE)
+    yield realise(exact, payoff.solved, goals, EXTREME_PATIENCE, thorough=True)
     if points and payoff.complete:
         # A level that could not be met still ends on the front's rim, which is worth having.
         relaxed = distinct([s for s in sweep(exact, payoff, points, held_out=False).solutions if s.solved], payoff)

@@ -212,7 +212,11 @@ def _check_limits(case: Case, live: Bools, unit_on: Bools, branch_on: Bools, end
         unit_on & (gen[col.PC1] < gen[col.PC2]) & cuts,
         "a PQ capability curve (columns 11 to 16), which hybridopf does not model",
     )
-    case.refuse("branch", branch_on & (np.hypot(branch[col.BR_R], branch[col.BR_X]) < 1e-30), "r and x are both zero")
+    case.refuse(
+        "branch",
+        branch_on & (np.hypot(branch[col.BR_R], branch[col.BR_X]) < 1e-8),
+        "its impedance is zero or below 1e-8 pu, where rounding keeps a power flow from converging; merge its buses",
+    )
     case.refuse("branch", branch_on & (ends[:, 0] == ends[:, 1]), "it joins a bus to itself")
     case.refuse("branch", branch_on & (branch[col.TAP] < 0), "its ratio is negative")
     case.refuse("branch", branch_on & (branch[col.RATE_A] < 0), "rateA is negative")

@@ -132,10 +132,8 @@ def _taps(network: Network, model: ModelFile, document: Document) -> dict[int, F
             for pair in group.branches:
                 if not (branches := find_branches(network, *pair)):
                     raise document.error(place, f"no branch {pair} is in service")
-                # A pair listed once for each of its parallel transformers still means all of them.
-                if group.branches.count(pair) != len(branches) or branches[0] not in found:
-                    found += branches
-        for branch in found:
+                found += branches
+        for branch in dict.fromkeys(found):  # papers list a pair once for each parallel transformer
             if branch in taps:
                 raise document.error(place, f"tap_{network.branch_labels[branch]} is listed twice")
             taps[branch] = group.intervals()

@@ -31,7 +31,7 @@ def readings(path: Path) -> list[Grid]:
         return _sheets(path)
     text = read_text(path)
     grids = [_split(text, separator) for separator in ",;\t|" if separator in text]
-    spaced = (re.sub(r"[^\S\n]+(?=[(\[])", "", line).split() for line in text.split("\n"))
+    spaced = (re.sub(r"(?<=\S)\s+(?=[(\[])|(?<=^[#%])\s+", "", line).split() for line in text.split("\n"))
     return (
         [*grids, [[Cell(word, f"line {n}") for word in words] for n, words in enumerate(spaced, 1)]]
         if len(grids) < 2

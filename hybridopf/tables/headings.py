@@ -19,10 +19,10 @@ _ALIASES = {
 }
 _OBJECTIVES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _KINDS = {
-    "pg": "pgen|pg|p",
-    "vg": "vgen|vg|v",
-    "qg": "qgen|qg",
-    "qc": "qcap|qsh|qc|bsh|bc",
+    "pg": "p ?gen|p ?g|p",
+    "vg": "v ?gen|v ?g|v",
+    "qg": "q ?gen|q ?g",
+    "qc": "q ?cap|q ?sh|q ?c|b ?sh|b ?c",
     "tap": "ratio|tap|tr|t",
 }
 _CONTROL = re.compile(

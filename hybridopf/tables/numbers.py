@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from hybridopf.tables.cells import Cell
 
-_MISSING = {"", "-", "--", "n/a", "na", "nan"}
+_MISSING = {"", "-", "--", "–", "—", "−", "n/a", "na", "nan"}
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _FORMS = {
     mark: re.compile(
@@ -23,7 +23,7 @@ def _tidy(text: str) -> str:
 
 
 def is_missing(cell: Cell) -> bool:
-    return len(cell.text) < 4 and _tidy(cell.text) in _MISSING
+    return cell.text.lower() in _MISSING
 
 
 def _marks(cell: Cell) -> str:

@@ -1,0 +1,37 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import hybridopf
+from hybridopf.cli import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(
+            status=ended.value.code, out=out, err=err, json=json.loads(out) if "--json" in arguments else None
+        )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The folder of a default run of ieee30. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("finished")
+    hybridopf.solve(hybridopf.load("ieee30"), out=folder)
+    return folder
