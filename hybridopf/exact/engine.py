@@ -126,7 +126,8 @@ class Exact:
             solutions.append(solution)
         if again:
             for row, solution in zip(again, self._solve_each(list(again.values())), strict=True):
-                solutions[row] = solution
+                if solution.solved or solutions[row].status != INFEASIBLE:  # the more telling failure stays
+                    solutions[row] = solution
         return solutions
 
     def _answers(self, attempts: list[_Attempt]) -> Iterator[tuple[_Attempt, Program | None, Request | None, Answer]]:

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hybridopf.errors import InputError
-from hybridopf.exact.answer import SOLVED
+from hybridopf.exact.answer import INFEASIBLE, SOLVED
 from hybridopf.exact.backend import Backend, Request, Written
 from hybridopf.exact.engine import open_backend
 from hybridopf.exact.locate import EMBEDDED
@@ -25,10 +25,12 @@ def solve_model(model: Any, solver: str = EMBEDDED) -> str:
 
 def solve_with(model: Any, backend: Backend) -> str:
     written = Written(model)
-    start = written.values()
+    start, statuses = written.values(), []
     for options in ("cold", "gentle", "adaptive"):
         answer = backend.submit(Request(written, start, written.lower, written.upper, options), math.inf)()
         if answer.status == SOLVED:
-            break
-    written.load(answer.x if answer.status == SOLVED else start)
-    return answer.status
+            written.load(answer.x)
+            return SOLVED
+        statuses.append(answer.status)
+    written.load(start)
+    return INFEASIBLE if INFEASIBLE in statuses else statuses[0]

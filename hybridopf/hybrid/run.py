@@ -153,6 +153,11 @@ class _Run:
             )
             front = front.take(non_dominated(front.objectives))
             if len(front.x):
+                if not evaluate(self.problem, front.x[sample_rows(len(front.x), 8)]).feasible.all():
+                    self.notes.append(
+                        "On this network Newton does not find every point from its controls alone. "
+                        "To replay one, export it: the exported case holds its voltages."
+                    )
                 return front.take(np.lexsort(front.objectives.T[::-1]))
         raise InfeasibleError(self._nothing_feasible(search))
 

@@ -95,7 +95,7 @@ class Settings(Strict):
             "arcs": {1: 1, 2: 200, 3: 100}.get(count, 40),
             "archive_cap": 1500 if count < 4 else 2500,
             "seed_points": solves(101, 300, 41) if self.algorithm == "epsilon" else solves(21, 100, 21),
-            "seed_share": 1.0 if hybrid else None,
+            "seed_share": 1.0 if hybrid and seeding == "epsilon" and all(q.symbolic for q in problem.quantities) else None,
             "anchor_normalisation": seeding != "none",
             "refine_points": solves(8, 24, 3),
             "reference_points": solves(101, 200, 31),

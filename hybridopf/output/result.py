@@ -1,7 +1,6 @@
 """A run's front with all that belongs to it, in memory or from a folder."""
 
 import hashlib
-import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hybridopf.arrays import Floats
@@ -133,13 +133,19 @@ def load_result(folder: PathLike, problem: Problem | None = None) -> Result:
         raise InputError(
             f"{folder}: {FRONT} is not the one that {SUMMARY} describes; `hybridopf resume {folder}` writes it again"
         )
-    frames = (
-        pd.read_csv(io.StringIO(text), float_precision="round_trip", dtype=float)
-        for text in (front, read_text(folder / REFERENCE))
-    )
+    reference = _frame(folder / REFERENCE)
     voltages = read_arrays(folder / VOLTAGES, FORMAT_VERSION)[1]["voltages"]
     home = folder.absolute()
-    return Result(next(frames), next(frames), summary, voltages, lambda: folders.stored_problem(home, problem))
+    return Result(_frame(folder / FRONT), reference, summary, voltages, lambda: folders.stored_problem(home, problem))
+
+
+def _frame(path: Path) -> pd.DataFrame:
+    """To the last bit, which pandas' own parser does not promise."""
+    header, *rows = (line.split(",") for line in read_text(path).split())
+    try:
+        return pd.DataFrame(np.array(rows, float).reshape(len(rows), len(header)), columns=header)
+    except ValueError as error:
+        raise InputError(f"{path}: has been changed since the run: {error}") from None
 
 
 def _hash(text: str) -> str:

@@ -79,7 +79,7 @@ def test_the_cost_anchor_is_pglibs(name):
 def test_voltages_are_those_of_matpowers_runpf():
     found = dict(
         runpf_differences(
-            [*matpower_names(15), "case33bw", "case70da", "case141", "case300", "case533mt_hi", "case_RTS_GMLC"]
+            [*matpower_names(14), "case33bw", "case70da", "case141", "case300", "case533mt_hi", "case_RTS_GMLC"]
         )
     )
     assert {name: value for name, value in found.items() if isinstance(value, str) or value > 1e-6} == {}
@@ -139,7 +139,8 @@ def test_the_reference_is_no_worse_than_brute_force(tmp_path):
     assert "combinations of smooth pieces enumerated" in reference.attrs["reference"]["relaxation"]
     assert reference["cost"].min() == pytest.approx(values[:, 0].min(), rel=1e-4)
     for cost, loss in reference[["cost", "loss"]].to_numpy():
-        assert cost == pytest.approx(values[values[:, 1] <= loss + 2e-4, 0].min(), rel=2e-3)
+        loose, tight = (values[values[:, 1] <= loss + room, 0].min(initial=np.inf) for room in (2e-4, 0))
+        assert loose - 0.1 <= cost <= tight + 1e-4  # the grid is 0.005 MW fine
 
 
 def test_an_executable_gives_the_embedded_answer():

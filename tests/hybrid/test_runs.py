@@ -32,7 +32,7 @@ UNCHECKED = QUICK | {"validation": False}
 def test_front_points_replay_in_pypower_from_the_file_alone(system, bank_step, scenario, tmp_path):
     problem = hybridopf.load(system, SCENARIOS[scenario])
     hybridopf.solve(problem, out=tmp_path, **UNCHECKED)
-    front, names = pd.read_csv(tmp_path / "front.csv", float_precision="round_trip"), problem.objective_names
+    front, names = pd.read_csv(tmp_path / "front.csv"), problem.objective_names
     values, case = front[names].to_numpy(), plain_case(ROOT / "cases" / f"{system}.m")
     assert len(front) >= 10 and front["cost"].is_monotonic_increasing
     assert (values[:, None] <= values[None]).all(axis=2).sum() == len(front)
@@ -160,10 +160,12 @@ def burden(state):
     return (state.qg**2).sum(axis=1)
 
 
+BURDEN = Objective("burden", burden, lambda model: sum(q**2 for q in model.qg.values()), unit="pu")
+
+
 def test_a_users_objective_and_constraint_with_both_forms_are_validated():
-    own = Objective("burden", burden, lambda model: sum(q**2 for q in model.qg.values()), unit="pu")
     cap = Constraint("v30", lambda state: state.vm[:, state.bus(30)], lambda model: model.vm[30], upper=1.0)
-    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", own], constraints=[cap]), **QUICK)
+    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", BURDEN], constraints=[cap]), **QUICK)
     assert (
         result.summary["anchors"]["burden"]["status"] == "solved"
         and result.summary["validation"]["hypervolume_share"] > 0.95
@@ -172,9 +174,10 @@ def test_a_users_objective_and_constraint_with_both_forms_are_validated():
 
 
 def test_a_numeric_form_alone_is_optimised_and_said_to_be_unvalidated():
-    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", Objective("burden", burden)]), generations=300)
+    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", Objective("burden", burden)]))
+    least = hybridopf.anchors(hybridopf.load("ieee30", [BURDEN]))["anchors"]["burden"]["objectives"]["burden"]
     assert result.summary["validation"] is None and "burden has no Pyomo form" in result.summary["notes"][0]
-    assert result.front["cost"].min() < 799 and result.front["burden"].min() < result.front["burden"][0] / 2
+    assert result.front["cost"].min() < 799 and result.front["burden"].min() < 1.1 * least
 
 
 def test_a_numeric_constraint_holds_though_ipopt_does_not_know_it():
