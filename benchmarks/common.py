@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -62,10 +63,8 @@ def command(*arguments: Any) -> tuple[float, float]:
     line = [sys.executable, "-m", "hybridopf", *map(str, arguments)]
     process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while True:
-        try:
+        with suppress(psutil.Error):  # a child may end between two looks
             peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        except psutil.Error:
-            pass
         try:
             status = process.wait(0.25)
             break

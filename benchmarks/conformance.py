@@ -60,7 +60,8 @@ def runpf_differences(names: Sequence[str]) -> Iterator[tuple[str, Any]]:
     """Each case's largest complex voltage difference from runpf; or the refusal; or who did not converge."""
     with tempfile.TemporaryDirectory() as folder:
         options = "mpoption('verbose', 0, 'out.all', 0, 'pf.tol', 1e-9, 'pf.nr.max_it', 30, 'exp.use_legacy_core', 1)"
-        solve = "r = runpf('{0}', options); v = [r.bus(:, 8:9), r.success * ones(rows(r.bus), 1)]; save('-ascii', '-double', '{0}.txt', 'v');"
+        solve = "r = runpf('{0}', options); v = [r.bus(:, 8:9), r.success * ones(rows(r.bus), 1)];"
+        solve += "save('-ascii', '-double', '{0}.txt', 'v');"
         octave(f"options = {options};\n" + "\n".join(map(solve.format, names)), Path(folder))
         for name in names:
             try:

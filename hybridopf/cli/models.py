@@ -24,7 +24,8 @@ def inspect(model: o.Model, json: o.Json = False) -> None:
     size = [
         [
             "size",
-            f"{found['buses']} buses, {found['generators']} generators, {found['branches']} branches, {found['demand_mw']:.6g} MW of demand",
+            f"{found['buses']} buses, {found['generators']} generators, {found['branches']} branches, "
+            f"{found['demand_mw']:.6g} MW of demand",
         ],
         [
             "objectives",

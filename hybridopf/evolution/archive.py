@@ -16,6 +16,8 @@ class Archive:
         self.arcs, self.cap, self._size = arcs, cap, 0
         self._table = allocate_table(objectives, max(cap, objectives + 1) + _BATCH)
         self._fixed, self._located = scale is not None, False
+        self.ideal: Floats
+        self.span: Floats
         self.ideal, self.span = (
             (scale[0], scale[1] - scale[0]) if scale else (np.zeros(objectives), np.ones(objectives))
         )

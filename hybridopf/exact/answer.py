@@ -12,4 +12,3 @@ class Answer:
     status: str
     x: Floats
     duals: Floats | None = None
-    iterations: int = 0

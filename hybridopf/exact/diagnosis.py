@@ -23,7 +23,7 @@ def explain_failure(exact: Exact) -> str | None:
         return "No feasible point: IPOPT found no power flow at all, even with every limit let go."
     if found.feasible[0]:
         return None
-    return f"No feasible point. At the least-violating one that IPOPT finds, these limits must give:\n{worst_limits(found)}"
+    return f"No feasible point. At the least-violating one, these limits must give:\n{worst_limits(found)}"
 
 
 def worst_limits(found: Evaluation, most: int = 10) -> str:

@@ -55,14 +55,14 @@ class _Worker:
         try:
             pickle.dump((model.name, text, OPTIONS[request.options], inputs), self._process.stdin)
             self._process.stdin.flush()
-            status, iterations, x, duals = pickle.load(self._process.stdout)
+            status, x, duals = pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._errors.seek(0)
             said = self._errors.read().decode(errors="replace").strip().splitlines()
             raise SolverError(
                 f"the IPOPT process ended: {said[-1] if said else 'no message; out of memory?'}"
             ) from None
-        return Answer(_STATUS.get(status, status.replace("_", " ").lower()), x, duals, iterations)
+        return Answer(_STATUS.get(status, status.replace("_", " ").lower()), x, duals)
 
     def kill(self) -> None:
         self._process.kill()

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Protocol, Self
 
 import numpy as np
@@ -68,7 +69,6 @@ class Exact:
     ) -> None:
         self.problem, self.journal, self.deadline, self.on_solve = problem, journal, deadline, on_solve
         self.solves: Counter[str] = Counter()
-        self.iterations = 0
         self.backend = open_backend(solver, threads or default_threads(problem))
         self._programs: dict[tuple[object, ...], Program] = {}
         # IPOPT cannot be blamed for a constraint that it has not been told of.
@@ -108,43 +108,36 @@ class Exact:
         return [pieces for pieces, s in zip(every, found, strict=True) if s.status != INFEASIBLE] or every[:1]
 
     def _solve_each(self, attempts: list[_Attempt]) -> list[Solution]:
-        solutions, again = [], {}
-        for attempt, program, request, answer in self._answers(attempts):
-            solution = (
-                self._replay(program, attempt.goal, answer)
-                if program
-                else failed(answer.status, len(self.problem.objectives))
-            )
-            if solution.status == UNDERSTATED and self._quantities(attempt.goal, attempt.strictness + 1):
-                goal = replace(attempt.goal, start=program and program.point(answer.x), guide=None)
-                again[len(solutions)] = _Attempt(goal, attempt.strictness + 1)
-            elif request and request.options in _NEXT_OPTIONS and solution.status not in (SOLVED, TIME_LIMIT):
-                hopeless = solution.status == INFEASIBLE and (attempt.goal.frozen is not None or attempt.goal.pieces)
-                if not hopeless:
-                    again[len(solutions)] = replace(attempt, options=_NEXT_OPTIONS[request.options])
-            self.solves[solution.status] += request is not None
-            solutions.append(solution)
-        if again:
-            for row, solution in zip(again, self._solve_each(list(again.values())), strict=True):
-                if solution.solved or solutions[row].status != INFEASIBLE:  # the more telling failure stays
-                    solutions[row] = solution
+        """What the deadline leaves unstarted has the status "time limit"."""
+        solutions = [failed(TIME_LIMIT, len(self.problem.objectives))] * len(attempts)
+        again: dict[int, _Attempt] = {}
+        for row, (program, request, answer) in enumerate(self._answers(attempts)):
+            attempt = attempts[row]
+            status = (solution := self._replay(program, attempt.goal, answer)).status
+            hopeless = status == INFEASIBLE and (attempt.goal.frozen is not None or attempt.goal.pieces)
+            if status == UNDERSTATED and self._quantities(attempt.goal, attempt.strictness + 1):
+                goal = replace(attempt.goal, start=program.point(answer.x), guide=None)
+                again[row] = _Attempt(goal, attempt.strictness + 1)
+            elif request.options in _NEXT_OPTIONS and status not in (SOLVED, TIME_LIMIT) and not hopeless:
+                again[row] = replace(attempt, options=_NEXT_OPTIONS[request.options])
+            solutions[row] = solution
+            self.solves[status] += 1
+            if self.on_solve:
+                self.on_solve()
+        for row, solution in zip(again, self._solve_each(list(again.values())) if again else [], strict=True):
+            if solution.solved or solutions[row].status != INFEASIBLE:  # the more telling failure stays
+                solutions[row] = solution
         return solutions
 
-    def _answers(self, attempts: list[_Attempt]) -> Iterator[tuple[_Attempt, Program | None, Request | None, Answer]]:
+    def _answers(self, attempts: list[_Attempt]) -> Iterator[tuple[Program, Request, Answer]]:
         for first in range(0, len(attempts), _IN_FLIGHT):
-            chunk, pending = attempts[first : first + _IN_FLIGHT], []
-            for attempt in chunk:
-                if self.out_of_time:
-                    break
+            pending = []
+            for attempt in takewhile(lambda _: not self.out_of_time, attempts[first : first + _IN_FLIGHT]):
                 program = self._program(attempt)
                 request = program.request(attempt.goal, attempt.options)
-                pending.append((attempt, program, request, self._submit(request)))
-            for attempt, program, request, wait in pending:
-                yield attempt, program, request, wait()
-                if self.on_solve:
-                    self.on_solve()
-            for attempt in chunk[len(pending) :]:
-                yield attempt, None, None, Answer(TIME_LIMIT, np.empty(0))
+                pending.append((program, request, self._submit(request)))
+            for program, request, wait in pending:
+                yield program, request, wait()
 
     def _submit(self, request: Request) -> Callable[[], Answer]:
         if self.journal and (known := self.journal.recall(request.key)):
@@ -153,7 +146,6 @@ class Exact:
 
         def finish() -> Answer:
             answer = wait()
-            self.iterations += answer.iterations
             if self.journal and answer.status != TIME_LIMIT:
                 self.journal.record(request.key, answer)
             return answer

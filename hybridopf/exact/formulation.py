@@ -72,7 +72,7 @@ def add_generation(model: Model, problem: Problem) -> None:
     model.qg = pyo.Var(model.units, bounds=_bounds(labels, network.units.qmin, network.units.qmax))
     model.q_sharing = pyo.ConstraintList()
     tied = network.units.q_per_p != 0
-    for unit in np.flatnonzero(tied):
+    for unit in np.flatnonzero(tied).tolist():
         model.qg[labels[unit]].bounds = None, None
         model.q_sharing.add(model.qg[labels[unit]] == float(network.units.q_per_p[unit]) * model.pg[labels[unit]])
     if problem.generators.reactive_cost:
@@ -110,36 +110,26 @@ def add_branch_flows(model: Model, problem: Problem) -> None:
     model.injection_terms = {bus: [] for bus in model.buses}
     own = {bus: [0.0, 0.0] for bus in model.buses}
     ends = network.buses.number[branches.start], network.buses.number[branches.end]
-    data = (
-        *ends,
-        branches.series.real,
-        branches.series.imag,
-        branches.charging / 2,
-        branches.ratio,
-        branches.shift,
-    )
-    for k, f, t, g, b, half, ratio, shift in zip(network.branch_labels, *(d.tolist() for d in data), strict=True):
-        u = model.vm[f] / (model.tap[k] if k in model.tap else ratio)
-        delta = model.va[f] - model.va[t] - shift
-        uu, vv, c, s = (
-            u**2,
-            model.vm[t] ** 2,
-            u * model.vm[t] * pyo.cos(delta),
-            u * model.vm[t] * pyo.sin(delta),
-        )
+    taps, banks = dict(model.tap.items()), dict(model.qc.items())
+    data = *ends, branches.series, branches.charging / 2, branches.ratio, branches.shift
+    for k, f, t, y, half, fixed, shift in zip(network.branch_labels, *(d.tolist() for d in data), strict=True):
+        g, b, ratio = y.real, y.imag, taps.get(k, fixed)
+        u, delta = model.vm[f] / ratio, model.va[f] - model.va[t] - shift
+        uu, vv = u**2, model.vm[t] ** 2
+        c, s = u * model.vm[t] * pyo.cos(delta), u * model.vm[t] * pyo.sin(delta)
         pf, qf, pt, qt = -g * c - b * s, b * c - g * s, -g * c + b * s, b * c + g * s
         flows = g * uu + pf, qf - (b + half) * uu, g * vv + pt, qt - (b + half) * vv
         for part, expression in zip(parts, (uu, vv, c, s, *flows), strict=True):
             found[part][k] = expression
         model.injection_terms[f].append((t, pf, qf))
         model.injection_terms[t].append((f, pt, qt))
-        for bus, turns in ((f, model.tap[k] if k in model.tap else ratio), (t, 1.0)):
+        for bus, turns in ((f, ratio), (t, 1.0)):
             own[bus][0] += g / turns**2
             own[bus][1] += (b + half) / turns**2
     for part in parts:
         model.add_component(part, pyo.Expression(model.branches, initialize=found[part]))
     for bus, gs, bs in zip(model.buses, network.buses.gs.tolist(), network.buses.bs.tolist(), strict=True):
-        g, b = own[bus][0] + gs, own[bus][1] + (model.qc[bus] if bus in model.qc else bs)
+        g, b = own[bus][0] + gs, own[bus][1] + banks.get(bus, bs)
         model.injection_terms[bus].append((bus, g * model.vm[bus] ** 2, -b * model.vm[bus] ** 2))
 
 

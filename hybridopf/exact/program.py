@@ -51,11 +51,8 @@ class Program:
     def request(self, goal: Goal, options: str | None = None) -> Request:
         guide, scale = goal.guide, self.problem.controls.scale
         familiar = guide.answer if guide and guide.program == self.written.name else None
-        start = goal.start or (guide and guide.point)
-        if familiar and not goal.start:
-            x = familiar.x.copy()
-        else:
-            x = self._values_at(start) if start else self._flat.copy()
+        start = goal.start or (guide.point if guide else None)
+        x = familiar.x.copy() if familiar and not goal.start else self._values_at(start)
 
         lower, upper = self.written.lower.copy(), self.written.upper.copy()
         weights, levels, span = (
@@ -97,7 +94,9 @@ class Program:
             variable.set_value(value, skip_validation=True)
         return pyo.value(self.model.quantity[name])
 
-    def _values_at(self, point: Point) -> Floats:
+    def _values_at(self, point: Point | None) -> Floats:
+        if point is None:
+            return self._flat.copy()
         setting = point.controls[None] * self.problem.controls.scale
         flows = self.problem.power_flow.solve(setting, tolerance=1.0, starts=point.voltage[None])
         if not flows.converged[0]:

@@ -6,7 +6,6 @@ IPOPT from swallowing Ctrl-C, and can be ended at a time limit. It imports nothi
 
 import os
 import pickle
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -33,9 +32,9 @@ class Compiled:
         self.derivatives: dict[str, Any] = {}
         self.solvers: dict[str, Any] = {}
 
-    def solve(self, options: dict[str, Any], inputs: dict[str, Any]) -> tuple[str, int, Any, Any]:
+    def solve(self, options: dict[str, Any], inputs: dict[str, Any]) -> tuple[str, Any, Any]:
         if (key := repr(options)) not in self.solvers:
-            quiet = {
+            quiet: Any = {
                 "print_time": False,
                 "show_eval_warnings": False,
                 "calc_lam_p": False,
@@ -50,16 +49,16 @@ class Compiled:
         solver = self.solvers[key]
         result = solver(**inputs, **self.limits)
         x, *duals = (np.array(result[name]).ravel() for name in ("x", "lam_x", "lam_g"))
-        statistics = solver.stats()
-        return statistics["return_status"], statistics["iter_count"], x, np.concatenate(duals)
+        return solver.stats()["return_status"], x, np.concatenate(duals)
 
 
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever IPOPT prints must stay out of the answers
     models: dict[str, Compiled] = {}
-    while sys.stdin.buffer.peek(1):
-        name, text, options, inputs = pickle.load(sys.stdin.buffer)
+    requests = os.fdopen(0, "rb")
+    while requests.peek(1):
+        name, text, options, inputs = pickle.load(requests)
         if text is not None:
             models[name] = Compiled(text)
         pickle.dump(models[name].solve(options, inputs), answers)

@@ -138,7 +138,8 @@ def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, Ints]:
     length = np.abs(front[edges[:, 0]] - front[edges[:, 1]]).max(axis=1, initial=0)
     edges = edges[np.argsort(-length, kind="stable")[:_MOST_EDGES]]
     middles = front[edges].mean(axis=1)
-    depth, chosen = np.full(len(middles), np.inf), []
+    depth = np.full(len(middles), np.inf)
+    chosen: list[int] = []
     for point in np.vstack([front, tried]):
         np.minimum(depth, (point - middles).max(axis=1), out=depth)
     while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:

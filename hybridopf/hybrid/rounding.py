@@ -56,8 +56,13 @@ def realise(
         replace(goal, start=None, guide=s, pieces=s.pieces or pieces_at(problem, s.point, rng))  # type: ignore[arg-type]
         for s, goal in zip(relaxed, goals, strict=True)
     ]
-    best = exact.solve([replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)])
-    losses = [worth(own, goal) - worth(s, goal) if s.pieces is not None or not own.solved else 0 for own, s, goal in zip(best, relaxed, goals, strict=True)]
+    best = exact.solve(
+        [replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)]
+    )
+    losses = [
+        worth(own, goal) - worth(s, goal) if s.pieces is not None or not own.solved else 0
+        for own, s, goal in zip(best, relaxed, goals, strict=True)
+    ]
     rows = [row for row, loss in enumerate(losses) if loss > patience] if count else []
     width = (_THOROUGH_SOLVES if thorough else _ORDINARY_SOLVES) // (2 * max(count, 1))
     for each in sorted({min(width, _WIDEST_BEAM), *[0] * thorough}):  # neither way always wins
@@ -83,7 +88,12 @@ def _dive(exact: Exact, goals: list[Goal], width: int) -> list[Solution]:
     beams = [[(np.full(len(controls.names), np.nan), goal.guide)] for goal in goals]
     for stage in range(1, stages + 1):
         children = [
-            [replace(goal, guide=s, frozen=child) for frozen, s in beam if s and s.solved for child in _freeze(controls, s.controls, frozen, total * stage // stages, bool(width))]
+            [
+                replace(goal, guide=s, frozen=child)
+                for frozen, s in beam
+                if s and s.solved
+                for child in _freeze(controls, s.controls, frozen, total * stage // stages, bool(width))
+            ]
             for goal, beam in zip(goals, beams, strict=True)
         ]
         found = iter(exact.solve([child for own in children for child in own]))

@@ -59,10 +59,15 @@ class Search:
             threads=threads,
             on_batch=lambda task: monitor.remember(task.evaluations, self.archive.objectives),
         )
+        # SpDEA is slow to reach an end of the front that no anchor holds; MODE's crowding gets there.
+        self._unanchored = settings.algorithm == "hybrid" and not all(o.symbolic for o in problem.objectives)
         self.generation = 0
         self.cut_short = False  # by the time limit
         self.seeds: list[Solution] = []
-        self._seeded = np.empty((0, len(problem.controls.names))), np.empty((0, 0))  # controls and voltages
+        self._seeded: tuple[Floats, Floats] = (
+            np.empty((0, len(problem.controls.names))),
+            np.empty((0, 0)),
+        )  # controls and voltages
         self._patience = 1e-3 if count <= 2 else 1e-2
         self._refiner = None
         if exact and whole and (settings.refine or settings.fill_holes):
@@ -118,17 +123,15 @@ class Search:
         population = self._restore() or task._evaluate(task.initial, self._starts(task.initial))
         last = math.inf if settings.generations is None else settings.generations
         while self.generation < last:
-            if task.exhausted or self._must_leave_room():
-                self.cut_short = bool(settings.time_limit) and self.monitor.elapsed > EVOLUTION_SHARE * (
-                    settings.time_limit or 0
-                )
+            self.cut_short = self._time_is_short()
+            if self.cut_short or self._flows_are_short():
                 break
             rounds, rest = divmod(self.generation, FIRST_ROUND)
             if not rest and rounds.bit_count() == 1 and rounds.bit_length() % 2:
                 self.refine()
                 if task.exhausted:
                     return  # the round may have been cut short, so this state is not saved
-            if settings.algorithm == "mode":
+            if settings.algorithm == "mode" or (self._unanchored and self.generation % 4):
                 evolution.mode(population)
             else:
                 evolution.spdea(population, self.archive, variation.children(self.archive, self.rng))
@@ -172,12 +175,14 @@ class Search:
             with self.monitor.stage("seeds"):
                 self._admit(restart(self.exact, self.payoff, self.rng))
 
-    def _must_leave_room(self) -> bool:
-        """Whether what is left of the budget is needed for the last refinement or the validation."""
+    def _time_is_short(self) -> bool:
+        """The last refinement and the validation need part of a time limit."""
+        share = EVOLUTION_SHARE if self._refiner or self.settings.validation else 1.0
+        return self.monitor.elapsed >= share * (self.settings.time_limit or math.inf)
+
+    def _flows_are_short(self) -> bool:
+        """The last refinement's points must still be evaluated."""
         settings = self.settings
-        if settings.time_limit and (self._refiner or settings.validation):
-            if self.monitor.elapsed > EVOLUTION_SHARE * settings.time_limit:
-                return True
         reserve = settings.population + settings.refine_points * (5 + 6 * SETTLING_PASSES) if self._refiner else 0
         return self.task.evaluations + min(reserve, self.task._budget / 4) >= self.task._budget
 

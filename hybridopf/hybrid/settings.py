@@ -89,13 +89,15 @@ class Settings(Strict):
             return max(math.ceil((two if count <= 2 else more) * min(1, 300 / buses)), least)
 
         seeding = self.seeding or ("epsilon" if self.algorithm in ("hybrid", "epsilon") else "none")
-        defaults = {
+        defaults: dict[str, Any] = {
             "seeding": seeding,
             "generations": None if self.evaluations else min(max(300_000 // buses, 100), 1000),
             "arcs": {1: 1, 2: 200, 3: 100}.get(count, 40),
             "archive_cap": 1500 if count < 4 else 2500,
             "seed_points": solves(101, 300, 41) if self.algorithm == "epsilon" else solves(21, 100, 21),
-            "seed_share": 1.0 if hybrid and seeding == "epsilon" and all(q.symbolic for q in problem.quantities) else None,
+            "seed_share": 1.0
+            if hybrid and seeding == "epsilon" and all(q.symbolic for q in problem.quantities)
+            else None,
             "anchor_normalisation": seeding != "none",
             "refine_points": solves(8, 24, 3),
             "reference_points": solves(101, 200, 31),
@@ -106,7 +108,7 @@ class Settings(Strict):
         if any(len(row) != len(problem.controls.names) for row in self.seed_solutions):
             raise InputError(f"each seed solution needs {len(problem.controls.names)} controls")
         given = {key: value for key, value in dict(self).items() if value is not None}
-        return Resolved(**(defaults | given | ({} if hybrid else dict.fromkeys(HYBRID_PARTS, False))))
+        return Resolved.model_validate(defaults | given | ({} if hybrid else dict.fromkeys(HYBRID_PARTS, False)))
 
 
 class Resolved(Settings):

@@ -66,7 +66,7 @@ class Task:
         on_batch: Callable[["Task"], None] | None = None,
     ) -> None:
         self.problem, self.rng = problem, rng
-        self.initial = np.empty((0, len(problem.controls.names)))
+        self.initial: Floats = np.empty((0, len(problem.controls.names)))
         self.evaluations = 0
         self._archive, self._budget, self._deadline = archive, budget, deadline
         self._threads, self._on_batch = threads, on_batch

@@ -234,7 +234,7 @@ class Expressions:
         if not single.get(operator, True):
             raise self.error(f"matrix {operator!r} is not supported; use '.{operator}' for each element")
         try:
-            self.spend(np.prod(np.broadcast_shapes(left.shape, right.shape)))
+            self.spend(np.broadcast(left, right).size)
         except ValueError:
             raise self.error(f"sizes {left.shape} and {right.shape} do not fit {operator!r}") from None
         return self._real(_OPERATIONS[operator[-1]], left, right)
@@ -314,7 +314,7 @@ class Expressions:
         if rows and all(isinstance(cell, str) for _, row in rows for cell in row):
             return ["".join(row) for _, row in rows]
         blocks: list[Floats] = []
-        lines = []
+        lines: list[int] = []
         for line, row in rows:
             parts = [part for part in map(self.numeric, row) if part.size]
             if not parts:

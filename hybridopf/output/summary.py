@@ -24,7 +24,7 @@ _PACKAGES = "hybridopf", "numpy", "scipy", "numba", "pyomo", "casadi", "moocore"
 def points_frame(problem: Problem, objectives: Floats, x: Floats, voltages: Floats) -> pd.DataFrame:
     """The objectives, every unit's pg (the slack's is a result), then the other controls."""
     network, controls = problem.network, problem.controls
-    pg = np.empty((0, len(network.units)))
+    pg: Floats = np.empty((0, len(network.units)))
     if len(x):
         pg = evaluate(problem, x, starts=voltages).state.pg * network.base_mva
         pg[:, controls.units] = x[:, controls.pg]

@@ -79,7 +79,7 @@ class PowerFlow:
         self._share(run, len(settings), threads)
         status = report[:, newton.STATUS]
         if status.any():
-            for row in np.flatnonzero(status == newton.NEEDS_PIVOTING):
+            for row in np.flatnonzero(status == newton.NEEDS_PIVOTING).tolist():
                 start = begin[min(row, len(begin) - 1)]
                 self._rescue(settings[row], start, switching, tolerance, solutions[row], report[row])
             failed = np.flatnonzero(status)

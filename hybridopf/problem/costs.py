@@ -142,7 +142,7 @@ def read_costs(network: Network) -> tuple[Costs | None, Costs | None]:
     if not len(case.gencost):
         return None, None
     if len(case.gencost) not in (count, 2 * count):
-        cause = f"{len(case.gencost)} cost rows for {count} generators; it needs {count}, or {2 * count} with reactive costs"
+        cause = f"{len(case.gencost)} cost rows for {count} generators; give each one, or two with reactive costs"
         raise case.error("gencost", len(case.gencost) - 1, cause)
     active = _read_rows(network, 0)
     if len(case.gencost) == count:

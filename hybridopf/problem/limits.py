@@ -77,7 +77,7 @@ def _sides(
     margin: float,
 ) -> Iterator[Limit]:
     for side, bound, excess in (("min", bounds[0], bounds[0] - value), ("max", bounds[1], value - bounds[1])):
-        for i in np.flatnonzero(excess > -margin):
+        for i in np.flatnonzero(excess > -margin).tolist():
             name = what.format(side=side, at=labels[i])
             yield Limit(name, float(value[i] * size), float(bound[i] * size), unit, float(excess[i]))
 

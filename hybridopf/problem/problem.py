@@ -93,7 +93,7 @@ class Problem:
     def case_controls(self) -> Floats:
         """The controls as the case stores them. On a bus typed PQ, vg is what the stored Q gives."""
         network, controls = self.network, self.controls
-        vm = np.zeros(len(network.buses))
+        vm: Floats = np.zeros(len(network.buses))
         vm[network.units.bus] = network.units.vg
         if (network.buses.typed_pq & ~network.buses.is_load).any() and self.power_flow.stored_solution is not None:
             vm = self.power_flow.stored_solution

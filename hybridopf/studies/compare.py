@@ -99,7 +99,8 @@ def carry_out(
         scored, notes = (
             [],
             [
-                f"{len(plan.seeds)} seeds, {plan.budget} for each run. The target is {plan.target:g} of the reference's hypervolume."
+                f"{len(plan.seeds)} seeds, {plan.budget} for each run. "
+                f"The target is {plan.target:g} of the reference's hypervolume."
             ],
         )
         for scenario, reference in zip(plan.scenarios, references, strict=True):

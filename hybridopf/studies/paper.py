@@ -86,8 +86,7 @@ def reproduce(
                 chosen = {"seed": seed, "threads": threads} | (
                     {} if generations is None else {"generations": generations}
                 )
-                told = progress and (lambda stage, done, total, stem=stem: progress(stem, done, total))
-                results = _run_all(problem, folder / "runs", stem, chosen, told)
+                results = _run_all(problem, folder / "runs", stem, chosen, progress)
                 points = published(problem, scenario)
                 compromises.append(_compromises(points, results).assign(system=system, scenario=scenario))
                 settings.append((stem, _settings(problem, scenario, results)))
@@ -120,23 +119,28 @@ def reproduce(
 
 
 def _run_all(
-    problem: Problem, folder: Path, stem: str, chosen: dict[str, Any], progress: Any
+    problem: Problem, folder: Path, stem: str, chosen: dict[str, Any], progress: Progress | None
 ) -> dict[str, Result | None]:
-    paper = PAPER_SETTINGS[problem.name] | {
+    paper: dict[str, Any] = PAPER_SETTINGS[problem.name] | {
         "arcs": 10 * len(problem.objectives),
         "seeding": "none",
         "validation": False,
     }
     results: dict[str, Result | None] = {}
+
+    def report(_: str, done: int, total: int | None) -> None:
+        if progress:
+            progress(stem, done, total)
+
     for algorithm, own in (("spdea", paper), ("mode", paper), ("hybrid", {})):
         home = folder / "-".join(
             map(str, [stem, algorithm, "seed", chosen["seed"], *filter(None, [chosen.get("generations")])])
         )
         try:
             if (home / RUN).is_file():
-                results[algorithm] = resume(home, threads=chosen["threads"], progress=progress)
+                results[algorithm] = resume(home, threads=chosen["threads"], progress=report)
             else:
-                results[algorithm] = solve(problem, out=home, progress=progress, algorithm=algorithm, **(own | chosen))
+                results[algorithm] = solve(problem, out=home, progress=report, algorithm=algorithm, **(own | chosen))
         except InfeasibleError:
             results[algorithm] = None
     return results

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from hybridopf.errors import listing
@@ -34,7 +35,7 @@ _POWER = {"pu": None, "mw": 1, "kw": 1e-3, "gw": 1e3}
 _REACTIVE = {"pu": None, "mvar": 1, "kvar": 1e-3}
 _RATIO = {"pu": 1, "ratio": 1, "%": 0.01}
 # For each kind, the factor from a unit to ours. None stands for the MVA base.
-_UNITS: dict[str, dict[str, float | None]] = {
+_UNITS: dict[str, Mapping[str, float | None]] = {
     "pg": _POWER, "loss": _POWER, "qc": _REACTIVE, "qg": _REACTIVE, "qloss": _REACTIVE, "vg": _RATIO, "tap": _RATIO,
     "cost": dict.fromkeys(("$/h", "$/hr", "$", "usd/h"), 1) | {"k$/h": 1e3},
     "emission": dict.fromkeys(("t/h", "ton/h", "ton/hr", "tons/h"), 1) | {"kg/h": 1e-3},

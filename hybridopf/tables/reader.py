@@ -56,9 +56,8 @@ def read_table(source: TableSource, problem: Problem) -> Table:
         example = listing([*problem.objective_names, *problem.controls.names], 5)
         raise InputError(f"{name}: no heading names a control or an objective, such as {example}")
     if len(layouts) > 1 and name.lower().endswith((".xlsx", ".xlsm")):
-        raise InputError(
-            f"{name}: several sheets hold tables ({listing(l[1][0][0].place.rsplit(',', 1)[0] for l in layouts)}); keep one"
-        )
+        sheets = listing(grid[0][0].place.rsplit(",", 1)[0] for _, grid, _ in layouts)
+        raise InputError(f"{name}: several sheets hold tables ({sheets}); keep one")
     _, (header, *records), in_rows = max(layouts, key=lambda layout: layout[0])
     return _Reader(name, problem, header, in_rows).read(records)
 

@@ -132,7 +132,8 @@ def test_a_sweep_meets_its_levels_and_shares_none_with_the_seeds(objectives):
 
 
 def test_the_reference_is_no_worse_than_brute_force(tmp_path):
-    text = 'generators = [{ bus = 2, valve = [60, 0.1], zones = [[40, 50]] }, { bus = 1, valve = [30, 0.05] }]\n[fixed]\nvg = "case"'
+    text = "generators = [{ bus = 2, valve = [60, 0.1], zones = [[40, 50]] }, { bus = 1, valve = [30, 0.05] }]"
+    text += '\n[fixed]\nvg = "case"'
     problem = hybridopf.load(write_model(tmp_path, text))
     grid = evaluate(problem, np.column_stack([np.linspace(0, 100, 20001), np.tile([1.04, 1.03], (20001, 1))]))
     values, reference = grid.objectives[grid.feasible], hybridopf.epsilon(problem, points=9)
@@ -151,7 +152,7 @@ def test_an_executable_gives_the_embedded_answer():
 def test_an_idaes_executable_is_found_and_a_missing_one_gets_advice(tmp_path, monkeypatch):
     for name in ("PATH", "IDAES_DATA", "HOME", "CONDA_PREFIX"):
         monkeypatch.setenv(name, str(tmp_path))
-    with pytest.raises(InputError, match="conda install.*idaes get-extensions"):
+    with pytest.raises(InputError, match=r"conda install.*idaes get-extensions"):
         find_executable("ipopt")
     (tmp_path / ".idaes" / "bin").mkdir(parents=True)
     (tmp_path / ".idaes" / "bin" / "ipopt").symlink_to(POUNCE)

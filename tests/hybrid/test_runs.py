@@ -177,7 +177,8 @@ def test_a_numeric_form_alone_is_optimised_and_said_to_be_unvalidated():
     result = hybridopf.solve(hybridopf.load("ieee30", ["cost", Objective("burden", burden)]))
     least = hybridopf.anchors(hybridopf.load("ieee30", [BURDEN]))["anchors"]["burden"]["objectives"]["burden"]
     assert result.summary["validation"] is None and "burden has no Pyomo form" in result.summary["notes"][0]
-    assert result.front["cost"].min() < 799 and result.front["burden"].min() < 1.1 * least
+    assert result.front["cost"].min() < 799
+    assert result.front["burden"].min() - least < 0.1 * (result.front["burden"][0] - least)
 
 
 def test_a_numeric_constraint_holds_though_ipopt_does_not_know_it():

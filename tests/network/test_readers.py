@@ -66,7 +66,8 @@ def test_conversions_after_the_tables_are_applied(read):
         + "define_constants;\nVbase = mpc.bus(1, BASE_KV) * 1e3; Sbase = mpc.baseMVA * 1e6;\n"
         + "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);\n"
         + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\nmpc.bus(end, QD) = mpc.bus(end, PD) * sin(acos(0.8));\n"
-        + "old = mpc; old.gen(:, QMAX) = 0; mpc.gen(2, QMAX) = Inf;\nif 1, mpc.branch(1, ANGMAX) = 30; else mpc.baseMVA = 1; end"
+        + "old = mpc; old.gen(:, QMAX) = 0; mpc.gen(2, QMAX) = Inf;\n"
+        + "if 1, mpc.branch(1, ANGMAX) = 30; else mpc.baseMVA = 1; end"
     )
     assert case.base_mva == 50 / 3
     assert case.branch[0, 2:4] == pytest.approx(np.array([0.02, 0.06]) / 1093.5)

@@ -108,7 +108,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 def test_a_users_own_files_are_never_overwritten(tmp_path):
     model = write_model(tmp_path, "")
-    with pytest.raises(InputError, match="is no result folder, so its model.toml"):
+    with pytest.raises(InputError, match=r"is no result folder, so its model\.toml"):
         hybridopf.solve(hybridopf.load(model), out=tmp_path, overwrite=True)
     assert model.read_text() == 'case = "tiny.m"\n'
 
@@ -185,7 +185,8 @@ def test_an_exported_point_loads_in_matpower(finished, tmp_path):
     result.export(tmp_path / "point.m")
     found = "[sum(totcost(r.gencost, r.gen(:, 2))), sum(real(get_losses(r))), sum(imag(get_losses(r)))]"
     octave(
-        f"r = runpf('point', mpoption('verbose', 0, 'out.all', 0)); v = {found}; save('-ascii', '-double', 'v.txt', 'v');",
+        f"r = runpf('point', mpoption('verbose', 0, 'out.all', 0));"
+        f"v = {found}; save('-ascii', '-double', 'v.txt', 'v');",
         tmp_path,
     )
     qloss = hybridopf.load("ieee30", "qloss").evaluate(result.front).objectives[result.compromise.name, 0]

@@ -24,7 +24,8 @@ needs_browser = pytest.mark.skipif(not BROWSER, reason="needs Chromium")
 def rendered(path, extra=""):
     """The page after its scripts have run, without the scripts."""
     path.write_text(path.read_text("utf-8") + extra, "utf-8")
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    quiet += " disable-component-update disable-sync"
     switches = [f"--{name}" for name in quiet.split()] + ["--no-sandbox"] * (
         hasattr(os, "geteuid") and os.geteuid() == 0
     )

@@ -54,7 +54,8 @@ def test_valve_points_fuels_and_emission_have_their_textbook_values(tmp_path):
     generators = [
         { bus = 1, valve = [18, 0.037], emission = [4, -5, 6, 2e-4, 2.8] },
         { bus = 2, emission = [2, -6, 5, 5e-4, 3.3], fuels = [
-            { range = [0, 50], cost = [40, 0.3, 0.01] }, { range = [50, 100], cost = [80, 0.6, 0.02], valve = [10, 0.04] }] },
+            { range = [0, 50], cost = [40, 0.3, 0.01] },
+            { range = [50, 100], cost = [80, 0.6, 0.02], valve = [10, 0.04] }] },
     ]"""
     problem = hybridopf.load(write_model(tmp_path, text))
     for p2, cost2 in ((30, 58), (50, 80), (60, 188 + 10 * np.sin(0.4))):

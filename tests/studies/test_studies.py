@@ -71,7 +71,8 @@ def test_the_axes_multiply_out_without_pointless_methods():
 
 def test_a_study_file_writes_everything_and_repeats_nothing(cli, tmp_path):
     write_model(tmp_path, "")
-    text = 'models = ["model.toml"]\nobjectives = [["cost", "loss"], ["cost", "loss", "vdev"]]\nseeds = 2\nevaluations = 600\n'
+    text = 'models = ["model.toml"]\nobjectives = [["cost", "loss"], ["cost", "loss", "vdev"]]\n'
+    text += "seeds = 2\nevaluations = 600\n"
     (tmp_path / "study.toml").write_text(
         text + 'algorithms = ["spdea", "spdea+anchors", "nsga2"]\nreference_points = 11\n'
     )
