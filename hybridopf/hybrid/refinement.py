@@ -1,5 +1,6 @@
 """IPOPT solves spent where the front has holes, or is likely to be furthest from optimal."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -16,7 +17,7 @@ from hybridopf.hybrid.rounding import extreme, realise, steps_of, towards
 from hybridopf.hybrid.settings import Resolved
 
 _LEAST_HOLE = 2e-3  # of a range
-_MOST_EDGES = 2000
+SETTLING_PASSES = 6
 _STEEP = 1.0  # normalised slope
 
 
@@ -57,7 +58,8 @@ class Refiner:
 
     def _fill(self, archive: Archive) -> list[Solution]:
         """Aim at the middle of each hole with the steps relaxed, then round them; or keep a neighbour's."""
-        middles, ends = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
+        middles, around = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
+        ends = [members[0] for members in around]
         targets = archive.ideal + middles * archive.span
         goals = [
             self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)
@@ -121,6 +123,15 @@ class Refiner:
         self.visited = np.vstack([self.visited, *reached, np.column_stack([targets, np.full(len(targets), gain)])])
 
 
+def blends(archive: Archive, count: int) -> tuple[Floats, Floats] | None:
+    """The mean controls and voltages around the deepest holes. A power flow fills many of them without IPOPT."""
+    front = archive.normalised
+    groups = [archive.take(members) for members in holes(front, front[:0], count)[1]]
+    if not groups:
+        return None
+    return np.array([group.x.mean(axis=0) for group in groups]), np.array([group.memo.mean(axis=0) for group in groups])
+
+
 def first_objective_slope(front: Floats) -> Floats:
     """How far each member's first objective falls, within the front, per unit that the others are let go."""
     room = 0.01 if front.shape[1] <= 2 else 0.03
@@ -128,38 +139,38 @@ def first_objective_slope(front: Floats) -> Floats:
     return (front[:, 0] - least) / room
 
 
-def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, Ints]:
-    """Midpoints between neighbours that the front covers worst, and a member beside each.
+def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, list[Ints]]:
+    """Points between neighbours that the front covers worst, and those neighbours.
 
     Depth is the additive ε from the front. A point already aimed at counts as covered, so a real
     gap is tried once.
     """
-    edges = _neighbours(front)
-    length = np.abs(front[edges[:, 0]] - front[edges[:, 1]]).max(axis=1, initial=0)
-    edges = edges[np.argsort(-length, kind="stable")[:_MOST_EDGES]]
-    middles = front[edges].mean(axis=1)
-    depth = np.full(len(middles), np.inf)
-    chosen: list[int] = []
+    groups = _neighbours(front)
+    middles = np.vstack([front[group].mean(axis=1) for group in groups])
+    around = [members for group in groups for members in group]
+    columns, depth = middles.T.copy(), np.full(len(middles), np.inf)
+
+    def cover(point: Floats) -> None:
+        np.minimum(depth, (point[:, None] - columns).max(axis=0), out=depth)
+
     for point in np.vstack([front, tried]):
-        np.minimum(depth, (point - middles).max(axis=1), out=depth)
+        cover(point)
+    chosen: list[int] = []
     while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:
         chosen.append(int(depth.argmax()))
-        depth = np.minimum(depth, (middles[chosen[-1]] - middles).max(axis=1))
-    return middles[chosen], edges[chosen, 0]
+        cover(middles[chosen[-1]])
+    return middles[chosen], [around[hole] for hole in chosen]
 
 
-def _neighbours(front: Floats) -> Ints:
-    """The edges of a triangulation of the front, seen along the diagonal."""
+def _neighbours(front: Floats) -> list[Ints]:
+    """The edges and the cells of a triangulation of the front, seen along the diagonal."""
     count = front.shape[1]
-    if 2 < count <= 5 and len(front) > count + 1:
-        try:
-            simplices = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
-        except QhullError:  # a flat front, which the chain below serves
-            pass
-        else:
-            return np.unique(np.sort(simplices[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0)
+    if 2 < count <= 4 and len(front) > count + 1:
+        with suppress(QhullError):  # a flat front, which the chain below serves
+            cells = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
+            return [np.unique(np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0), cells]
     order = front[:, 0].argsort(kind="stable")
-    return np.column_stack([order[:-1], order[1:]])
+    return [np.column_stack([order[:-1], order[1:]])]
 
 
 def most_doubtful(front: Floats, visited: Floats, gains: Floats, count: int) -> Ints:

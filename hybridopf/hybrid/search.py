@@ -15,7 +15,7 @@ from hybridopf.exact.engine import Exact
 from hybridopf.exact.goal import Solution
 from hybridopf.hybrid.checkpoint import Checkpoint
 from hybridopf.hybrid.monitor import Monitor
-from hybridopf.hybrid.refinement import Refiner
+from hybridopf.hybrid.refinement import SETTLING_PASSES, Refiner, blends
 from hybridopf.hybrid.seeding import first_population, make_seeds, restart
 from hybridopf.hybrid.settings import PYMOO_ALGORITHMS, Resolved
 from hybridopf.hybrid.task import BudgetSpent, Task
@@ -25,7 +25,7 @@ from hybridopf.problem import Problem
 # Refinement comes at this generation and whenever the count has grown fourfold. The schedule does not depend on the
 # run's length, so a run that is extended equals one that was as long from the start.
 FIRST_ROUND = 25
-SETTLING_PASSES = 6
+BLENDING_PASSES = 2
 EVOLUTION_SHARE = 0.75  # of a time limit
 
 
@@ -72,6 +72,8 @@ class Search:
         self._refiner = None
         if exact and whole and (settings.refine or settings.fill_holes):
             self._refiner = Refiner(exact, settings, self.seeds, self._patience, self.rng, np.empty((0, count + 1)))
+        self._room = settings.archive_cap // 4 if self._refiner and settings.fill_holes and count > 2 else 0
+        self.archive.cap -= self._room
 
     def seed(self) -> None:
         settings, batches = self.settings, []
@@ -103,9 +105,19 @@ class Search:
     def refine(self, last: bool = False) -> None:
         if self._refiner and len(self.archive) and not self.task.exhausted:
             with self.monitor.stage("refinement"):
+                if last and self._room:
+                    self._blend_into_holes()
                 self._admit(self._refiner.round(self.archive))
                 for _ in range(SETTLING_PASSES * last):
                     self._admit(self._refiner.settle(self.archive))
+
+    def _blend_into_holes(self) -> None:
+        """On a surface, pruning itself leaves holes. The grid is made fine again, so that what fills them stays."""
+        archive = self.archive
+        archive.arcs, archive.cap = self.settings.arcs, self.settings.archive_cap
+        for _ in range(BLENDING_PASSES):
+            if trials := blends(archive, self._room // BLENDING_PASSES):
+                self.task._evaluate(*trials)
 
     def _admit(self, solutions: list[Solution]) -> list[Candidates]:
         """Let the power flow judge IPOPT's points like any other candidates."""
@@ -184,7 +196,7 @@ class Search:
         """The last refinement's points must still be evaluated."""
         settings = self.settings
         reserve = settings.population + settings.refine_points * (5 + 6 * SETTLING_PASSES) if self._refiner else 0
-        return self.task.evaluations + min(reserve, self.task._budget / 4) >= self.task._budget
+        return self.task.evaluations + min(reserve + self._room, self.task._budget / 4) >= self.task._budget
 
     def _save(self, population: Candidates) -> None:
         if not self.checkpoint or len(population.x) < self.settings.population:

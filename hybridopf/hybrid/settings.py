@@ -99,7 +99,7 @@ class Settings(Strict):
             if hybrid and seeding == "epsilon" and all(q.symbolic for q in problem.quantities)
             else None,
             "anchor_normalisation": seeding != "none",
-            "refine_points": solves(8, 24, 3),
+            "refine_points": solves(8, 24 if count < 4 else 36, 3),
             "reference_points": solves(101, 200, 31),
             "gap_points": solves(50, 50, 10),
         }
