@@ -142,7 +142,7 @@ def _show_verdict(verdict: dict[str, Any]) -> None:
     )
     show(
         TextTable(title, ["", *verdict["objectives"], "gap (%)", ""], rows),
-        validation_table(verdict, verdict["objectives"][0]),
+        validation_table(verdict, verdict["objectives"][0], say_relaxation=True),
     )
     show_notes(verdict["notes"])
     print("Passed." if verdict["passed"] else "\n  ".join(["Failed:", *verdict["failures"]]))

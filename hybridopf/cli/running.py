@@ -105,8 +105,7 @@ def anchors(
         emit_json(found)
     else:
         units = {objective.name: objective.unit for objective in problem.objectives}
-        table = payoff_table(found | {"objectives": problem.objective_names, "units": units})
-        show(table._replace(title=f"Anchors ({found['relaxation']})"))
+        show(payoff_table(found | {"objectives": problem.objective_names, "units": units}))
         show_notes(problem.network.notes)
     if "diagnosis" in found:
         print(found["diagnosis"], file=sys.stderr)

@@ -96,10 +96,10 @@ def add_relaxed_steps(model: Model, problem: Problem) -> None:
 
 
 def add_branch_flows(model: Model, problem: Problem) -> None:
-    """With U = V_f / τ, δ = θ_f − θ_t − shift, y = g + jb and the charging b_c:
+    """With U = V_f / τ, δ = θ_f − θ_t − shift, y = g + jb and each end's shunt y_c:
 
-        S_from = U² conj(y + j b_c/2) − conj(y) U V_t e^{+jδ}
-        S_to = V_t² conj(y + j b_c/2) − conj(y) U V_t e^{−jδ}
+        S_from = U² conj(y + y_c) − conj(y) U V_t e^{+jδ}
+        S_to = V_t² conj(y + y_c) − conj(y) U V_t e^{−jδ}
 
     `injection_terms[i]` lists the parts of bus i's injection as (the other bus in it, P, Q).
     """
@@ -111,21 +111,21 @@ def add_branch_flows(model: Model, problem: Problem) -> None:
     own = {bus: [0.0, 0.0] for bus in model.buses}
     ends = network.buses.number[branches.start], network.buses.number[branches.end]
     taps, banks = dict(model.tap.items()), dict(model.qc.items())
-    data = *ends, branches.series, branches.charging / 2, branches.ratio, branches.shift
-    for k, f, t, y, half, fixed, shift in zip(network.branch_labels, *(d.tolist() for d in data), strict=True):
+    data = *ends, branches.series, branches.series + branches.shunt, branches.ratio, branches.shift
+    for k, f, t, y, whole, fixed, shift in zip(network.branch_labels, *(d.tolist() for d in data), strict=True):
         g, b, ratio = y.real, y.imag, taps.get(k, fixed)
         u, delta = model.vm[f] / ratio, model.va[f] - model.va[t] - shift
         uu, vv = u**2, model.vm[t] ** 2
         c, s = u * model.vm[t] * pyo.cos(delta), u * model.vm[t] * pyo.sin(delta)
         pf, qf, pt, qt = -g * c - b * s, b * c - g * s, -g * c + b * s, b * c + g * s
-        flows = g * uu + pf, qf - (b + half) * uu, g * vv + pt, qt - (b + half) * vv
+        flows = whole.real * uu + pf, qf - whole.imag * uu, whole.real * vv + pt, qt - whole.imag * vv
         for part, expression in zip(parts, (uu, vv, c, s, *flows), strict=True):
             found[part][k] = expression
         model.injection_terms[f].append((t, pf, qf))
         model.injection_terms[t].append((f, pt, qt))
         for bus, turns in ((f, ratio), (t, 1.0)):
-            own[bus][0] += g / turns**2
-            own[bus][1] += (b + half) / turns**2
+            own[bus][0] += whole.real / turns**2
+            own[bus][1] += whole.imag / turns**2
     for part in parts:
         model.add_component(part, pyo.Expression(model.branches, initialize=found[part]))
     for bus, gs, bs in zip(model.buses, network.buses.gs.tolist(), network.buses.bs.tolist(), strict=True):

@@ -148,18 +148,17 @@ class _Run:
         members = search.archive.take()
         if len(members.x):
             replay = evaluate(self.problem, members.x, starts=members.memo, polish=True, threads=self.threads)
-            front = Candidates(members.x, replay.objectives, replay.violation, replay.state._voltage).take(
-                replay.feasible
+            members = Candidates(members.x, replay.objectives, replay.violation, replay.state._voltage)
+            members = members.take(replay.feasible)
+        if not len(members.x):
+            raise InfeasibleError(self._nothing_feasible(search))
+        front = members.take(non_dominated(members.objectives))
+        if not evaluate(self.problem, front.x[sample_rows(len(front.x), 8)]).feasible.all():
+            self.notes.append(
+                "On this network Newton does not find every point from its controls alone. "
+                "To replay one, export it: the exported case holds its voltages."
             )
-            front = front.take(non_dominated(front.objectives))
-            if len(front.x):
-                if not evaluate(self.problem, front.x[sample_rows(len(front.x), 8)]).feasible.all():
-                    self.notes.append(
-                        "On this network Newton does not find every point from its controls alone. "
-                        "To replay one, export it: the exported case holds its voltages."
-                    )
-                return front.take(np.lexsort(front.objectives.T[::-1]))
-        raise InfeasibleError(self._nothing_feasible(search))
+        return front.take(np.lexsort(front.objectives.T[::-1]))
 
     def _nothing_feasible(self, search: Search) -> str:
         said = f"No feasible point in {search.task.evaluations:,} power flows" + (

@@ -49,13 +49,13 @@ class Search:
         scale = (payoff.ideal, payoff.ideal + payoff.span) if payoff and scaled else None
         self.archive = Archive(count, settings.arcs, settings.archive_cap, scale)
         self.rng = np.random.default_rng(settings.seed)
-        self.deadline = monitor.started + (settings.time_limit or math.inf)
+        deadline = monitor.started + (settings.time_limit or math.inf)
         self.task = Task(
             problem,
             self.archive,
             self.rng,
             budget=settings.evaluations or math.inf,
-            deadline=self.deadline,
+            deadline=deadline,
             threads=threads,
             on_batch=lambda task: monitor.remember(task.evaluations, self.archive.objectives),
         )
@@ -64,10 +64,8 @@ class Search:
         self.generation = 0
         self.cut_short = False  # by the time limit
         self.seeds: list[Solution] = []
-        self._seeded: tuple[Floats, Floats] = (
-            np.empty((0, len(problem.controls.names))),
-            np.empty((0, 0)),
-        )  # controls and voltages
+        no_controls = np.empty((0, len(problem.controls.names)))
+        self._seeded: tuple[Floats, Floats] = no_controls, np.empty((0, 0))  # the seeds' controls and voltages
         self._patience = 1e-3 if count <= 2 else 1e-2
         self._refiner = None
         if exact and whole and (settings.refine or settings.fill_holes):
@@ -93,13 +91,13 @@ class Search:
         settings = self.settings
         if settings.algorithm == "epsilon":
             self._restart()
-        elif not self.task.exhausted:
+        else:
             self.task.initial = first_population(
                 self.problem, self._seeded[0], settings.population, settings.seed_share, self.rng
             )
             if settings.algorithm in ("hybrid", "spdea", "mode"):
                 self._evolve_ourselves()
-            else:
+            elif not self.task.exhausted:
                 self._hand_over()
 
     def refine(self, last: bool = False) -> None:
@@ -132,7 +130,10 @@ class Search:
         settings, controls, task = self.settings, self.problem.controls, self.task
         evolution = Evolution(task._evaluate, controls.lower, controls.upper, settings.f, settings.cr, self.rng)
         variation = Variation(self.problem, settings.population, settings.neighbours, settings.step_moves)
-        population = self._restore() or task._evaluate(task.initial, self._starts(task.initial))
+        if not (population := self._restore()):
+            if task.exhausted:
+                return  # the seeds may be incomplete, so there is no state to save
+            population = task._evaluate(task.initial, self._starts(task.initial))
         last = math.inf if settings.generations is None else settings.generations
         while self.generation < last:
             self.cut_short = self._time_is_short()

@@ -12,7 +12,14 @@ from hybridopf.errors import InputError
 from hybridopf.network import columns as col
 
 # Columns that a table must have, and columns that are kept. Those beyond are results or extras.
-_WIDTHS = {"bus": (13, 13), "gen": (10, 21), "branch": (11, 13), "gencost": (5, None), "dcline": (17, 17)}
+_WIDTHS = {
+    "bus": (13, 13),
+    "gen": (10, 21),
+    "branch": (11, 13),
+    "gencost": (5, None),
+    "dcline": (17, 17),
+    "branch_g": (1, 1),
+}
 _MAY_BE_INFINITE = {
     "bus": [],
     "gen": [col.QMAX, col.QMIN, col.PMAX, col.PMIN],
@@ -42,7 +49,7 @@ _UNSUPPORTED_FIELDS = {
     "ssc": "static synchronous compensators",
     "vsc": "voltage source converters",
 }
-_EXTRA_BRANCH_DATA = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+_ASYMMETRIES = ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,7 @@ class Case:
     branch: Floats
     gencost: Floats
     dcline: Floats
+    branch_g: Floats  # pandapower's shunt conductances, as one column; it may have no rows
     bus_names: tuple[str, ...] = ()
     lines: Mapping[str, list[int]] = field(default_factory=dict)
 
@@ -89,7 +97,10 @@ def case_from_fields(fields: Mapping[str, Any], source: str, lines: Mapping[str,
     base = _numbers(fields["baseMVA"], "baseMVA", source)
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{source}: baseMVA must be one positive number")
-    tables = {name: _table(fields.get(name), name, source, lines or {}) for name in _WIDTHS}
+    version = "".join(map(str, np.ravel(fields.get("version", ""))))
+    tables = {name: _table(fields.get(name), name, version, source, lines or {}) for name in _WIDTHS}
+    if len(tables["branch_g"]) not in (0, len(tables["branch"])) or not np.isfinite(tables["branch_g"]).all():
+        raise InputError(f"{source}: branch_g needs one finite number for each branch")
     names = fields.get("bus_name")
     named = isinstance(names, list) and len(names) == len(tables["bus"]) and all(isinstance(n, str) for n in names)
     case = Case(source, base.item(), **tables, bus_names=tuple(names or ()) if named else (), lines=lines or {})
@@ -108,12 +119,9 @@ def _refuse_unsupported(fields: Mapping[str, Any], source: str) -> None:
         value = fields.get(name)
         if value is not None and (value.size if hasattr(value, "size") else bool(value)):
             raise InputError(f"{source}: field {name!r} holds {feature}, which hybridopf does not model")
-    for name in _EXTRA_BRANCH_DATA:
+    for name in _ASYMMETRIES:
         if name in fields and _numbers(fields[name], name, source).any():
-            raise InputError(
-                f"{source}: field {name!r} holds branch conductances or asymmetries, which hybridopf does "
-                "not model; set them to zero or move them to the bus shunts"
-            )
+            raise InputError(f"{source}: field {name!r} holds asymmetric branches, which hybridopf does not model")
 
 
 def _numbers(value: Any, name: str, source: str) -> Floats:
@@ -126,9 +134,10 @@ def _numbers(value: Any, name: str, source: str) -> Floats:
         raise InputError(f"{source}: {name!r} must hold real numbers in rows of equal length") from None
 
 
-def _table(value: Any, name: str, source: str, lines: Mapping[str, list[int]]) -> Floats:
+def _table(value: Any, name: str, version: str, source: str, lines: Mapping[str, list[int]]) -> Floats:
     needed, kept = _WIDTHS[name]
     table = np.atleast_2d(_numbers([] if value is None else value, name, source))
+    table = table.reshape(-1, 1) if name == "branch_g" else table
     if not table.size:
         if name in ("bus", "gen"):
             raise InputError(f"{source}: the {name} table is empty")
@@ -138,7 +147,8 @@ def _table(value: Any, name: str, source: str, lines: Mapping[str, list[int]]) -
         raise InputError(f"{source}{line}: the {name} table has {table.shape[-1]} columns; it needs {needed}")
     if kept is None:
         return table
-    # Columns 12 on of a solved version 1 table are flows or prices, not angle limits or curves.
-    if (name, table.shape[1]) in (("branch", 15), ("gen", 14)):
+    # After a solved version 1 table's own columns come flows, and no angle limits. A curve needs all six columns.
+    solved_version_1 = version in ("1", "1.0", "") and table.shape[1] in ((15,) if version == "" else (15, 17))
+    if (name == "branch" and solved_version_1) or (name == "gen" and table.shape[1] <= col.QC2MAX):
         table = table[:, :needed]
     return np.pad(table[:, :kept], ((0, 0), (0, max(kept - table.shape[1], 0))))

@@ -58,7 +58,7 @@ class Branches:
     start: Ints  # the from end, where the tap is
     end: Ints
     series: Complexes  # 1 / (r + jx)
-    charging: Floats
+    shunt: Complexes  # (g + jb) / 2, at each end
     ratio: Floats
     shift: Floats
     rate: Floats  # infinite where unrated
@@ -305,7 +305,7 @@ def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:
         start=ends[:, 0].copy(),
         end=ends[:, 1].copy(),
         series=1 / (branch[col.BR_R] + 1j * branch[col.BR_X]),
-        charging=branch[col.BR_B],
+        shunt=((case.branch_g[rows, 0] if len(case.branch_g) else 0) + 1j * branch[col.BR_B]) / 2,
         ratio=np.where(branch[col.TAP] == 0, 1.0, branch[col.TAP]),
         shift=np.radians(branch[col.SHIFT]),
         rate=np.where(branch[col.RATE_A] == 0, np.inf, branch[col.RATE_A] / case.base_mva),

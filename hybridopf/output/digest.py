@@ -29,22 +29,22 @@ def payoff_table(summary: Mapping[str, Any]) -> TextTable:
         rows.append([f"least {name}", *values])
     if chosen := summary.get("compromise"):
         rows.append([f"compromise (row {chosen['row']})", *(number(chosen["objectives"][n]) for n in names)])
-    title = "Anchors (steps relaxed)" + (" and compromise" if chosen else "") if summary["anchors"] else "Compromise"
+    anchors = f"Anchors ({summary['relaxation']})" + (" and compromise" if chosen else "")
+    title = anchors if summary["anchors"] else "Compromise"
     return TextTable(title, ["", *(objective_heading(n, summary["units"][n]) for n in names)], rows)
 
 
-def validation_table(figures: Mapping[str, Any], first: str) -> TextTable:
+def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: bool = False) -> TextTable:
     gap, reference = figures["cost_gap_percent"], figures["reference"]
     gaps = " / ".join(number(gap[key], ".3f") for key in ("median", "p95", "max"))
+    relaxation = f" ({reference['relaxation']})" if say_relaxation else ""
     rows = [
         ["hypervolume share", number(figures["hypervolume_share"], ".4f")],
         ["IGD+ (share of range)", number(figures["igd_plus"], ".2%")],
         ["additive ε (share of range)", number(figures["additive_epsilon"], ".2%")],
         [f"{first} gap, median / 95th / max", f"{gaps} % at {gap['sampled']} points"],
     ]
-    return TextTable(
-        f"Against {reference['points']} held-out ε-constraint points ({reference['relaxation']})", [], rows
-    )
+    return TextTable(f"Against {reference['points']} held-out ε-constraint points{relaxation}", [], rows)
 
 
 def run_tables(summary: Mapping[str, Any]) -> list[TextTable]:

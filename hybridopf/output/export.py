@@ -26,7 +26,10 @@ def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
 
 
 def solved_case(point: Evaluation) -> Case:
-    """Bus types are set so that MATPOWER's power flow holds the same voltages and slacks."""
+    """Bus types are set so that MATPOWER's power flow holds the same voltages and slacks.
+
+    Its branches have no shunt conductance, so that moves to the buses.
+    """
     state, x = point.state, point.controls[0]
     network, controls = state.problem.network, state.problem.controls
     case, buses, units, branches, base = (
@@ -65,4 +68,12 @@ def solved_case(point: Evaluation) -> Case:
     branch[branches.row[controls.taps], col.TAP] = x[controls.tap]
     flows = state.s_from[0].real, state.s_from[0].imag, state.s_to[0].real, state.s_to[0].imag
     branch[branches.row, col.PF :] = np.column_stack(flows) * base
-    return replace(case, bus=bus, gen=gen, branch=branch, dcline=case.dcline[:0])
+    ratio = np.where(branch[branches.row, col.TAP] == 0, 1, branch[branches.row, col.TAP])
+    for ends, turns, flow in (
+        (branches.start, ratio, col.PF),
+        (branches.end, 1, col.PT),
+    ):
+        conductance = branches.shunt.real / turns**2 * base
+        np.add.at(bus[:, col.GS], buses.row[ends], conductance)
+        branch[branches.row, flow] -= conductance * state.vm[0, ends] ** 2
+    return replace(case, bus=bus, gen=gen, branch=branch, dcline=case.dcline[:0], branch_g=case.branch_g[:0])

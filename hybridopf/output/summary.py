@@ -10,6 +10,7 @@ import pandas as pd
 from hybridopf.analysis.indicators import compromise
 from hybridopf.arrays import Floats
 from hybridopf.exact.goal import Solution
+from hybridopf.exact.pieces import describe_relaxation
 from hybridopf.output.folder import FORMAT_VERSION
 from hybridopf.problem import Problem, evaluate
 
@@ -68,6 +69,7 @@ def common_summary(problem: Problem, payoff: "Payoff | None") -> dict[str, Any]:
         "labels": {objective.name: objective.title for objective in problem.objectives},
         "case_sha256": problem.network.case.sha256(),
         "versions": _versions(),
+        "relaxation": describe_relaxation(problem),
         "anchors": anchor_records(problem, payoff) if payoff else {},
         **scale,
     }

@@ -52,7 +52,7 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
     ratio = branches.ratio.copy()
     ratio[taps] = 1.0
     turns = ratio * np.exp(1j * branches.shift)
-    ytt = branches.series + 0.5j * branches.charging
+    ytt = branches.series + branches.shunt
     yff, yft, ytf = ytt / ratio**2, -branches.series / turns.conj(), -branches.series / turns
     tap_of = np.zeros(len(branches), int)
     tap_of[taps] = 1 + np.arange(len(taps))

@@ -37,7 +37,7 @@ class Circuit:
     def admittance(self) -> sparse.csr_array:
         buses, branches = self.network.buses, self.network.branches
         turns = self.ratio * np.exp(1j * branches.shift)
-        ytt = branches.series + 0.5j * branches.charging
+        ytt = branches.series + branches.shunt
         f, t, own = branches.start, branches.end, np.arange(len(buses))
         values = [ytt / self.ratio**2, -branches.series / turns.conj(), -branches.series / turns, ytt]
         entries = np.concatenate([*values, buses.gs + 1j * self.susceptance])

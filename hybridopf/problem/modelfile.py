@@ -36,7 +36,7 @@ def _branch_list(value: Any) -> Any:
 
 
 def _held_value(value: Any) -> Any:
-    if value != "case" and not (type(value) in (int, float) and np.isfinite(value)):
+    if value != "case" and not (type(value) in (int, float) and abs(value) < 1e300):
         raise ValueError(f'write a number or "case"; found {value!r}')
     return value
 

@@ -92,8 +92,8 @@ class State:
     @cached_property
     def _branch_power(self) -> tuple[Complexes, Complexes]:
         branches, (start, end) = self.problem.network.branches, self._branch_ends
-        current, charging = branches.series * (start - end), 0.5j * branches.charging
-        return start * np.conj(current + charging * start), end * np.conj(charging * end - current)
+        current, shunt = branches.series * (start - end), branches.shunt
+        return start * np.conj(current + shunt * start), end * np.conj(shunt * end - current)
 
 
 def _find(kind: str, label: str, labels: list[str]) -> int:

@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
 from hybridopf.errors import InputError
@@ -32,9 +32,10 @@ def run_locally(jobs: Jobs, workers: int | None) -> Finished:
                 running[pool.submit(run_trial, *jobs[key])] = key, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 key, pool = running.pop(future)
-                if error := future.exception():
-                    pool.shutdown(kill_workers=True)
-                idle.append(start() if error else pool)
+                error = future.exception()
+                if crashed := isinstance(error, BrokenExecutor):
+                    pool.shutdown()
+                idle.append(start() if crashed else pool)
                 yield key, error or future.result()
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:

@@ -8,7 +8,7 @@ from pypower.api import runopf
 
 import hybridopf
 from hybridopf import InputError
-from tests.helpers import QUIET, pypower, tiny, voltages, with_rows
+from tests.helpers import QUICK, QUIET, plain_case, pypower, tiny, voltages, with_rows
 
 UNIT, COST = [2, 20, 0, 30, -10, 1.03, 100, 1, 40, 0], [2, 0, 0, 3, 0.02, 11, 0]
 
@@ -181,6 +181,18 @@ def test_without_costs_the_other_objectives_work():
     assert hybridopf.load(case).objective_names == ["loss", "vdev"]
     with pytest.raises(InputError, match="'cost' needs a gencost table"):
         hybridopf.load(case, "cost,loss")
+
+
+def test_pandapowers_branch_conductance_is_half_a_shunt_at_each_end(tmp_path):
+    case = tiny() | {"branch_g": np.array([0, 0, 0.02, 0])}
+    expected = pypower(changed("bus", [1, 3], c4=[1 / 0.98**2, 1]))
+    assert stored(case).objectives[0, 0] == pytest.approx(expected["gen"][:, 1].sum() - 120)
+    hybridopf.solve(hybridopf.load(case), out=tmp_path, **QUICK)
+    result = hybridopf.load_result(tmp_path)
+    result.export(tmp_path / "point.m")
+    exported = plain_case(tmp_path / "point.m")
+    assert pypower(exported)["gen"][:, 1].sum() - 120 == pytest.approx(result.compromise["loss"])
+    assert pypower(exported)["branch"] == pytest.approx(exported["branch"], abs=1e-7)
 
 
 def test_a_dc_line_carries_its_schedule():

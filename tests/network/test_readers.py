@@ -39,6 +39,7 @@ SAME = {
     "another struct": m_text(tiny(), "grid"),
     "name lists": TEXT + "mpc.bus_name = {'a % b'; 'it''s'; \"c]\"; 'd;'};\nmpc.note.by = 'x';\nend\n",
     "extra columns": TEXT.replace("0.90000000000000002;", "0.9 7 8 9 10;"),
+    "two extra branch columns": TEXT.replace("\t360;", "\t360\t7\t8;"),
     "version 1": TEXT.replace("function mpc", "function [baseMVA, bus, gen, branch, areas, gencost]").replace(
         "mpc.", ""
     ),
@@ -164,8 +165,8 @@ def test_pandapowers_export_counts_buses_from_zero_and_has_complex_branches():
         case | {"branch": case["branch"].astype(complex), "svc": np.empty((0, 11)), "internal": {}}
     )
     assert problem.control_names == ["pg_1", "vg_0", "vg_1"]
-    with pytest.raises(InputError, match="branch conductances"):
-        hybridopf.load(case | {"branch_g": np.array([0, 0, 0.01, 0])})
+    with pytest.raises(InputError, match="asymmetric branches"):
+        hybridopf.load(case | {"branch_r_asym": np.array([0, 0, 0.01, 0])})
 
 
 @given(

@@ -83,6 +83,14 @@ def test_a_moved_run_extends_to_the_longer_runs_front(tmp_path, unbroken):
         hybridopf.resume(tmp_path / "b", generations=50)
 
 
+@pytest.mark.parametrize("settings", [{"archive_cap": 60}, {"algorithm": "spdea", "arcs": 9}, {"algorithm": "nsga2"}])
+def test_other_searches_extend_exactly_too(tmp_path, settings):
+    problem, settings = hybridopf.load(tiny(), "cost,loss,vdev"), QUICK | settings | {"validation": False}
+    hybridopf.solve(problem, out=tmp_path, **settings)
+    longer = hybridopf.solve(problem, **settings | {"generations": 45})
+    assert hybridopf.resume(tmp_path, generations=45).front.equals(longer.front)
+
+
 def test_a_time_limit_gives_the_front_so_far_and_can_be_resumed(tmp_path, unbroken, monkeypatch):
     clock, skipped = time.monotonic, [0]
     monkeypatch.setattr(time, "monotonic", lambda: clock() + skipped[0])
