@@ -135,7 +135,9 @@ def test_the_reference_is_no_worse_than_brute_force(tmp_path):
     text = "generators = [{ bus = 2, valve = [60, 0.1], zones = [[40, 50]] }, { bus = 1, valve = [30, 0.05] }]"
     text += '\n[fixed]\nvg = "case"'
     problem = hybridopf.load(write_model(tmp_path, text))
-    grid = evaluate(problem, np.column_stack([np.linspace(0, 100, 20001), np.tile([1.04, 1.03], (20001, 1))]))
+    grid = evaluate(
+        problem, np.column_stack([np.linspace(0, 100, 20001), np.tile([1.04, 1.03], (20001, 1))]), polish=True
+    )
     values, reference = grid.objectives[grid.feasible], hybridopf.epsilon(problem, points=9)
     assert "combinations of smooth pieces enumerated" in reference.attrs["reference"]["relaxation"]
     assert reference["cost"].min() == pytest.approx(values[:, 0].min(), rel=1e-4)
