@@ -44,7 +44,9 @@ def zones() -> None:
         assert found.validation
         state, loss = problem.evaluate(found.front.x).state, found.front.objectives[:, 1]
         outputs = [
-            (100 * state.pg[:, state.unit(unit.bus)], zone) for unit in problem.model.generators for zone in unit.zones
+            ((100 * state.pg[:, state.unit(unit.bus)]).round(10), zone)
+            for unit in problem.model.generators
+            for zone in unit.zones
         ]
         inside = sum(((low < p) & (p < high)).sum() for p, (low, high) in outputs)
         figures = f"{found.validation['hypervolume_share']:.4f}", f"{found.validation['additive_epsilon']:.2%}"

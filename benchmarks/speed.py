@@ -136,7 +136,7 @@ def scale() -> None:
 
 def archive() -> None:
     heading(
-        "Archive upkeep: ieee118, four objectives, cap 5,000, spdea with ε seeds, 5,000 generations",
+        "Archive upkeep: ieee118, four objectives, cap 5,000, hybrid without refinement, 5,000 generations",
         "Points",
         "Upkeep while above 4,000 points",
         "Of the evolution's time then",
