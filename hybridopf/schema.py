@@ -57,6 +57,8 @@ class Document:
         place = first["loc"]
         if first["type"] == "extra_forbidden":
             raise self.error(place, unknown("key", place[-1], _keys(schema, place[:-1])))
+        # pydantic names the member of a union that it tried, such as "constrained-int".
+        place = tuple(part for part in place if isinstance(part, int) or part.isidentifier())
         if first["type"] == "missing":
             raise self.error(place, "this is required")
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")

@@ -1,5 +1,6 @@
 """From relaxed solutions to usable ones: put the steps on their grids, and solve again with them frozen."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -85,22 +86,23 @@ def _dive(exact: Exact, goals: list[Goal], width: int) -> list[Solution]:
     controls = exact.problem.controls
     total = len(controls.stepped)
     stages = total if width else min(_DIVE_STAGES, total)
-    beams = [[(np.full(len(controls.names), np.nan), goal.guide)] for goal in goals]
+    loose = np.full(len(controls.names), np.nan)
+    beams = [[(loose, goal.guide)] for goal in goals if goal.guide]
     for stage in range(1, stages + 1):
         children = [
-            [
-                replace(goal, guide=s, frozen=child)
-                for frozen, s in beam
-                if s and s.solved
-                for child in _freeze(controls, s.controls, frozen, total * stage // stages, bool(width))
-            ]
-            for goal, beam in zip(goals, beams, strict=True)
+            (row, frozen, replace(goals[row], guide=parent, frozen=frozen))
+            for row, beam in enumerate(beams)
+            for before, parent in beam
+            if parent.solved
+            for frozen in _freeze(controls, parent.controls, before, total * stage // stages, bool(width))
         ]
-        found = iter(exact.solve([child for own in children for child in own]))
-        for row, own in enumerate(children):
-            ranked = sorted(((child, next(found)) for child in own), key=lambda pair: worth(pair[1], pair[0]))
-            beams[row] = [(child.frozen, s) for child, s in ranked[: max(width, 1)]] or beams[row]  # type: ignore[misc]
-    return [beam[0][1] for beam in beams]  # type: ignore[misc]
+        found: defaultdict[int, list[tuple[Floats, Solution]]] = defaultdict(list)
+        for (row, frozen, _), solution in zip(children, exact.solve([goal for *_, goal in children]), strict=True):
+            found[row].append((frozen, solution))
+        for row, own in found.items():
+            order = np.argsort([worth(solution, goals[row]) for _, solution in own], kind="stable")
+            beams[row] = [own[k] for k in order[: max(width, 1)]]
+    return [beam[0][1] for beam in beams]
 
 
 def _freeze(controls: Controls, x: Floats, frozen: Floats, count: int, both_sides: bool) -> list[Floats]:

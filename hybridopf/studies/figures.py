@@ -85,18 +85,10 @@ def _boxes(scored: Scored) -> Figure:
             medianprops={"color": COLOURS[1]},
             flierprops={"markersize": 3},
         )
-        if (
-            indicator != "hypervolume_share"
-            and np.concatenate(samples).min(initial=np.inf) > 0
-            and any(map(len, samples))
-        ):
+        values = np.concatenate(samples)
+        axes.locator_params(axis="x", nbins=4)
+        if indicator != "hypervolume_share" and len(values) and 0 < 30 * values.min() < values.max():
             axes.set_xscale("log")
-            axes.tick_params(
-                axis="x",
-                which="minor",
-                labelbottom=np.ptp(np.log10(np.concatenate(samples))) < 0.5,
-                labelsize=6,
-            )
         tidy(axes)
         axes.set_xlabel(title, fontsize=9)
     panels[0].set_yticks(range(1, len(labels) + 1), labels)

@@ -117,16 +117,15 @@ def _problems(study: StudyFile, home: Path) -> list[Problem]:
     problems = []
     for model in study.models:
         if isinstance(model, Problem):
+            if study.objectives:
+                raise InputError(f"{model!r} has its objectives already; leave objectives out, or give its name")
             problems.append(model)
-        elif isinstance(model, str | os.PathLike):
-            problems += [load(home / model if Path(model).suffix else model, chosen) for chosen in sets]
+        elif isinstance(model, str | os.PathLike | dict):
+            source = model if isinstance(model, dict) or not Path(model).suffix else home / model
+            problems += [load(source, chosen) for chosen in sets]
         else:
-            problems += [load(model, chosen) for chosen in sets] if isinstance(model, dict) else _no_model(model)
+            raise InputError(f"{model!r} is no model: give a name, a file or a Problem")
     return problems
-
-
-def _no_model(model: object) -> list[Problem]:
-    raise InputError(f"{model!r} is no model: give a name, a file or a Problem")
 
 
 def _methods(study: StudyFile, problem: Problem, document: Document, home: Path) -> dict[str, Resolved]:
