@@ -58,7 +58,8 @@ def run_tables(summary: Mapping[str, Any]) -> list[TextTable]:
     )
     rows = [
         ["feasible points", f"{summary['points']:,}"],
-        ["power flows, IPOPT solves", f"{summary['evaluations']:,}, {summary['nlp_solves']:,}"],
+        ["power flows", f"{summary['evaluations']:,}"],
+        ["IPOPT solves", f"{summary['nlp_solves']:,}"],
         ["seconds", f"{summary['seconds']['total']:.1f} ({stages})"],
     ]
     return [*tables, TextTable(f"{summary['settings']['algorithm']}, seed {summary['seed']}", [], rows)]
