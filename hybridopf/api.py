@@ -48,9 +48,9 @@ def solve(
     """
     resolved = resolve_settings(problem, settings)
     if out is None:
-        return _run(problem, resolved, None, progress)
+        return _run(problem, resolved, progress)
     with folders.claimed(Path(out), problem, resolved.record(), overwrite):
-        return _run(problem, resolved, Path(out), progress)
+        return _run(problem, resolved, progress, Path(out), Checkpoint(Path(out, folders.CHECKPOINT)))
 
 
 def resolve_settings(problem: Problem, settings: dict[str, Any]) -> Resolved:
@@ -78,7 +78,7 @@ def resume(
 ) -> Result:
     """Continue a run, or extend it to `generations` in all. The front is that of an unbroken run."""
     folder = Path(folder)
-    folders.read_run(folder)
+    folders.read_run(folder)  # before the lock, which would make a folder that is not there
     with folders.locked(folder):
         stored = folders.read_run(folder)["settings"]
         if stored is None:
@@ -92,15 +92,22 @@ def resume(
                 result.summary["settings"][key] == getattr(settings, key) for key in ("generations", "evaluations")
             ):
                 return result
-        state = Checkpoint(folder / folders.CHECKPOINT).load()
+        checkpoint = Checkpoint(folder / folders.CHECKPOINT)
+        state = checkpoint.load()
         if generations is not None and state and generations < state[0]["generation"]:
             raise InputError(f"{folder}: has done {state[0]['generation']} generations already; give the new total")
         folders.write_run(folder, own, settings.record())
-        return _run(own, settings, folder, progress)
+        return _run(own, settings, progress, folder, checkpoint)
 
 
-def _run(problem: Problem, settings: Resolved, folder: Path | None, progress: Progress | None) -> Result:
-    monitor, checkpoint = Monitor(progress), Checkpoint(folder / folders.CHECKPOINT) if folder else None
+def _run(
+    problem: Problem,
+    settings: Resolved,
+    progress: Progress | None,
+    folder: Path | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Result:
+    monitor = Monitor(progress)
     from hybridopf.hybrid.run import run
 
     outcome = run(problem, settings, monitor, checkpoint)

@@ -14,7 +14,7 @@ from hybridopf.errors import InfeasibleError
 from hybridopf.exact.anchors import Payoff
 from hybridopf.exact.diagnosis import explain_failure
 from hybridopf.exact.engine import Exact
-from hybridopf.exact.epsilon import Sweep, bounded_goal, sweep
+from hybridopf.exact.epsilon import Sweep, bounded_goal, from_inside, sweep
 from hybridopf.exact.goal import Point, Solution, nearest
 from hybridopf.exact.pieces import describe_relaxation, is_enumerated, pieces_at
 from hybridopf.exact.session import anchored
@@ -100,8 +100,7 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
                 pieces=pieces_at(problem, start) if enumerated else None,
             )
         elif (levels[row] >= payoff.ideal).all():
-            inside = min(known, key=lambda s, row=row: np.max((s.objectives - levels[row]) / payoff.span))  # type: ignore[misc]
-            again[row] = replace(goals[row], price=0.0, guide=None, start=inside.point, pieces=inside.pieces)
+            again[row] = from_inside(goals[row], known)
     least[list(again)] = np.fmin(least[list(again)], [s.objectives[0] for s in exact.solve(list(again.values()))])
     return np.where(np.isfinite(least), least, np.nan)
 

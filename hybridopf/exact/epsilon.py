@@ -24,8 +24,11 @@ class Sweep:
 
     payoff: Payoff
     levels: list[Floats] = field(default_factory=list)
-    statuses: list[str] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)
+
+    @property
+    def statuses(self) -> list[str]:
+        return [INFEASIBLE if s.solved and not s.meets_levels else s.status for s in self.solutions]
 
     @property
     def points(self) -> list[Solution]:
@@ -46,6 +49,12 @@ def bounded_goal(levels: Floats, payoff: Payoff, guide: Solution, elastic: bool)
     """`levels` has an entry for every objective; the first is ignored."""
     weights = np.r_[1.0, np.full(len(levels) - 1, AUGMENTATION)]
     return Goal(weights, np.r_[np.inf, levels[1:]], payoff.span, ELASTIC_PRICE * elastic, guide=guide)
+
+
+def from_inside(goal: Goal, known: list[Solution]) -> Goal:
+    """The goal with hard levels, started from the known solution that lies furthest inside them."""
+    inside = min(known, key=lambda solution: np.max((solution.objectives - goal.levels) / goal.span))
+    return replace(goal, price=0.0, guide=None, start=inside.point, pieces=inside.pieces)
 
 
 def sweep(exact: Exact, payoff: Payoff, count: int, *, held_out: bool) -> Sweep:
@@ -109,13 +118,8 @@ def _solve(exact: Exact, result: Sweep, shares: Floats, attainable: bool) -> Non
     solutions = exact.solve(goals)
     if attainable:  # a missed level was too steep for the price, or the start was in the wrong valley
         missed = [row for row, solution in enumerate(solutions) if not solution.meets_levels]
-        inside = [min(known, key=lambda s: np.max((s.objectives - levels[row]) / payoff.span)) for row in missed]
-        again = [
-            replace(goals[row], price=0.0, guide=None, start=s.point, pieces=s.pieces)
-            for row, s in zip(missed, inside, strict=True)
-        ]
+        again = [from_inside(goals[row], known) for row in missed]
         for row, solution in zip(missed, exact.solve(again), strict=True):
             solutions[row] = solution
     result.levels += levels
     result.solutions += solutions
-    result.statuses += [INFEASIBLE if s.solved and not s.meets_levels else s.status for s in solutions]

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.exact.answer import SOLVED, Answer
+from hybridopf.problem import Problem, State
 
 AUGMENTATION = 1e-5  # the weight of every other normalised objective, which rules out weakly efficient points
 
@@ -14,6 +15,12 @@ AUGMENTATION = 1e-5  # the weight of every other normalised objective, which rul
 class Point:
     controls: Floats
     voltage: Floats
+
+    def state(self, problem: Problem) -> State:
+        """Its power flow, without objectives or limits; NaN if that diverges."""
+        setting = self.controls[None] * problem.controls.scale
+        flows = problem.power_flow.solve(setting, tolerance=1.0, starts=self.voltage[None])
+        return State(problem, setting, flows.voltage, flows.injection)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.exact.goal import Point
-from hybridopf.problem import Problem, State
+from hybridopf.problem import Problem
 
 MAX_ENUMERATED = 64
 
@@ -38,15 +37,9 @@ def pieces_at(problem: Problem, point: Point, rng: np.random.Generator | None = 
     """The piece nearest to each unit's output. With `rng`, either side of a boundary may be taken."""
     if not problem.pieces:
         return ()
-    output = _output(problem, point)
+    output = point.state(problem).pg[0]
     chosen = []
     for unit, pieces in problem.pieces.items():
         p = output[unit] + (rng.normal(0, 1e-3) if rng else 0)
         chosen.append(int(np.argmin([max(piece.low - p, p - piece.high) for piece in pieces])))
     return tuple(chosen)
-
-
-def _output(problem: Problem, point: Point) -> Floats:
-    setting = point.controls[None] * problem.controls.scale
-    flows = problem.power_flow.solve(setting, tolerance=1.0, starts=point.voltage[None])
-    return State(problem, setting, flows.voltage, flows.injection).pg[0]

@@ -14,7 +14,7 @@ from hybridopf.arrays import Floats
 from hybridopf.exact.backend import Request, Written
 from hybridopf.exact.formulation import add_upper_bounds, build_network_model, flat_state, load_state
 from hybridopf.exact.goal import Goal, Point
-from hybridopf.problem import Objective, Problem, State
+from hybridopf.problem import Objective, Problem
 
 _OBJECTIVE_SIZE = 100.0  # IPOPT's tolerances are absolute, and it scales only large gradients down
 _PIECE_MARGIN = 1e-8  # pu; a replay then stays on this side of a zone's edge or a change of fuel
@@ -95,14 +95,11 @@ class Program:
         return pyo.value(self.model.quantity[name])
 
     def _values_at(self, point: Point | None) -> Floats:
-        if point is None:
-            return self._flat.copy()
-        setting = point.controls[None] * self.problem.controls.scale
-        flows = self.problem.power_flow.solve(setting, tolerance=1.0, starts=point.voltage[None])
-        if not flows.converged[0]:
+        state = point.state(self.problem) if point else None
+        if state is None or np.isnan(state.vm).any():
             return self._flat.copy()
         self.written.load(self._flat)
-        load_state(self.model, State(self.problem, setting, flows.voltage, flows.injection), self.quantities)
+        load_state(self.model, state, self.quantities)
         return self.written.values()
 
     def _pin_pieces(self, goal: Goal, lower: Floats, upper: Floats) -> None:
