@@ -1,20 +1,14 @@
-"""The functions behind the commands. Each checks its input before it loads a solver."""
+"""Making and continuing runs. Each function checks its input before it loads a solver."""
 
 import logging
 import os
-from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from hybridopf.analysis.modes import weakest_modes
-from hybridopf.analysis.replay import replay_table
-from hybridopf.arrays import Floats
-from hybridopf.errors import InfeasibleError, InputError, listing
+from hybridopf.errors import InputError
 from hybridopf.exact.locate import EMBEDDED
 from hybridopf.files import to_json, write_file
 from hybridopf.hybrid.checkpoint import Checkpoint
@@ -29,8 +23,8 @@ from hybridopf.output.summary import (
     run_summary,
     solutions_frame,
 )
-from hybridopf.problem import Problem, evaluate
-from hybridopf.tables import TableSource, read_table
+from hybridopf.problem import Problem
+from hybridopf.tables import read_table
 
 
 def solve(
@@ -190,83 +184,3 @@ def epsilon(
             write_file(Path(out, folders.SUMMARY), to_json(summary) + "\n")
     frame.attrs = {key: value for key, value in summary.items() if key != "sweep"}
     return frame
-
-
-def replay(problem: Problem, controls: TableSource, *, q_switching: bool = False) -> dict[str, Any]:
-    """Replay a table of settings (a file or a DataFrame): objectives claimed and found, and violated limits."""
-    found = replay_table(problem, read_table(controls, problem), q_switching)
-    return {"passed": found.passed, "q_switching": q_switching, "notes": found.notes, "points": found.points}
-
-
-def validate(
-    problem: Problem,
-    front: TableSource,
-    *,
-    min_hypervolume: float | None = None,
-    max_epsilon: float | None = None,
-    max_median_gap: float | None = None,
-    max_p95_gap: float | None = None,
-    points: int | None = None,
-    gap_points: int | None = None,
-    solver: str = EMBEDDED,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> dict[str, Any]:
-    """Judge a front from any tool in the problem's objectives. "passed" says whether it met the thresholds.
-
-    Every point gets a gap, unless `gap_points` limits them to an even sample.
-    """
-    settings = resolve_settings(
-        problem, {"solver": solver, "threads": threads, "reference_points": points, "gap_points": gap_points}
-    )
-    table = read_table(front, problem)
-    for name in () if table.has_controls(problem) else problem.objective_names:
-        if name not in table.columns:
-            raise InputError(
-                f"{table.source}: has neither controls nor a column for {name!r}; it has {listing(table.columns)}"
-            )
-        for row in np.flatnonzero(np.isnan(table.columns[name])):
-            raise InputError(f"{table.source}, {table.places[row]}: {name} is empty")
-    given = {
-        "min_hypervolume": min_hypervolume,
-        "max_epsilon": max_epsilon,
-        "max_median_gap": max_median_gap,
-        "max_p95_gap": max_p95_gap,
-    }
-    from hybridopf.analysis.validation import open_reference
-    from hybridopf.analysis.verdict import default_thresholds, judge
-
-    thresholds = replace(
-        default_thresholds(len(problem.objectives)), **{k: v for k, v in given.items() if v is not None}
-    )
-    monitor = Monitor(progress)
-    with (
-        monitor.stage("validation"),
-        open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (
-            exact,
-            reference,
-        ),
-    ):
-        return judge(exact, reference, table, thresholds, gap_points)
-
-
-def modal_analysis(
-    source: Problem | Result,
-    point: Floats | Sequence[float] | int | str | None = None,
-    *,
-    modes: int = 5,
-    buses: int = 5,
-) -> list[dict[str, Any]]:
-    """The smallest eigenvalues, each with its weakest buses by participation factor.
-
-    Of a problem, `point` is a setting (default: the case's own); of a result, a row or "compromise".
-    """
-    if min(modes, buses) < 1:
-        raise InputError("ask for at least one mode and one bus")
-    if isinstance(source, Result):
-        found = source._evaluate([source._row("compromise" if point is None else point)])  # type: ignore[arg-type]
-    else:
-        found = evaluate(source, source._settings(source.case_controls if point is None else point)[:1], polish=True)
-    if not found.converged[0]:
-        raise InfeasibleError("The power flow of this point does not converge, so it has no modes.")
-    return weakest_modes(found.state, modes, buses)

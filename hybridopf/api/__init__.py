@@ -1,0 +1,6 @@
+"""The functions behind the commands."""
+
+from hybridopf.api.checking import modal_analysis, replay, validate
+from hybridopf.api.running import anchors, epsilon, resolve_settings, resume, solve
+
+__all__ = ["anchors", "epsilon", "modal_analysis", "replay", "resolve_settings", "resume", "solve", "validate"]
