@@ -18,6 +18,7 @@ _WIDTHS = {
     "branch": (11, 13),
     "gencost": (5, None),
     "dcline": (17, 17),
+    "dclinecost": (5, None),
     "branch_g": (1, 1),
 }
 _MAY_BE_INFINITE = {
@@ -37,7 +38,6 @@ _UNSUPPORTED_FIELDS = {
     "N": "user-defined costs",
     "userfcn": "callback functions",
     "user_constraints": "user-defined nonlinear constraints",
-    "dclinecost": "DC line costs",
     "bus3p": "three-phase buses",
     "bus_dc": "a DC grid",
     "busdc": "a DC grid",
@@ -61,9 +61,11 @@ class Case:
     branch: Floats
     gencost: Floats
     dcline: Floats
+    dclinecost: Floats
     branch_g: Floats  # pandapower's shunt conductances, as one column; it may have no rows
     bus_names: tuple[str, ...] = ()
     lines: Mapping[str, list[int]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what the reader assumed, and what the file holds that is not modelled
 
     def error(self, table: str, row: int, cause: str) -> InputError:
         lines = self.lines.get(table, [])

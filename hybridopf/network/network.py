@@ -139,7 +139,7 @@ def _with_repeats_numbered(labels: Iterable[str]) -> list[str]:
 
 
 def build_network(case: Case) -> Network:
-    notes: list[str] = []
+    notes = list(case.notes)
     _check_buses(case)
     unit_at = _bus_rows(case, "gen", [col.GEN_BUS])[:, 0]
     ends = _bus_rows(case, "branch", [col.F_BUS, col.T_BUS])

@@ -11,6 +11,7 @@ _HEADINGS = {
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax Pf Qf Pt Qt",
     "gencost": "model startup shutdown n coefficients",
     "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1",
+    "dclinecost": "model startup shutdown n coefficients",
     "branch_g": "g",
 }
 

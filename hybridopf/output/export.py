@@ -76,4 +76,12 @@ def solved_case(point: Evaluation) -> Case:
         conductance = branches.shunt.real / turns**2 * base
         np.add.at(bus[:, col.GS], buses.row[ends], conductance)
         branch[branches.row, flow] -= conductance * state.vm[0, ends] ** 2
-    return replace(case, bus=bus, gen=gen, branch=branch, dcline=case.dcline[:0], branch_g=case.branch_g[:0])
+    return replace(
+        case,
+        bus=bus,
+        gen=gen,
+        branch=branch,
+        dcline=case.dcline[:0],
+        dclinecost=case.dclinecost[:0],
+        branch_g=case.branch_g[:0],
+    )

@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ class Table:
     columns: dict[str, Floats]
     rounding: dict[str, Floats]  # half a unit of each value's last printed digit
     notes: list[str]
+    reading: list[str] = field(default_factory=list)  # how it was read, in sentences
+    unread: list[str] = field(default_factory=list)  # headings over numbers that may be a control or a claim
 
     def controls(self, problem: Problem) -> tuple[Floats, list[str]]:
         """The settings, with the case's values for what is left out, and a note that says so."""
@@ -46,7 +49,7 @@ class Table:
         return any(name in self.columns for name in problem.controls.names)
 
 
-def read_table(source: TableSource, problem: Problem) -> Table:
+def read_table(source: TableSource, problem: Problem, headings: Mapping[str, str] | None = None) -> Table:
     """Points may stand in rows or in columns."""
     name, grids = (
         ("the table", [frame_grid(source)]) if hasattr(source, "columns") else (str(source), readings(Path(source)))
