@@ -22,7 +22,7 @@ _WIDTHS = {
     "branch_g": (1, 1),
 }
 _MAY_BE_INFINITE = {
-    "bus": [],
+    "bus": [col.VMAX, col.VMIN],
     "gen": [col.QMAX, col.QMIN, col.PMAX, col.PMIN],
     "branch": [col.RATE_A, col.ANGMIN, col.ANGMAX],
     "dcline": list(range(9, 15)),
