@@ -31,7 +31,7 @@ class Evaluation:
 
     def violations(self, row: int) -> list[Limit]:
         """Every limit that one candidate passes, the worst first."""
-        return [limit for limit in check_limits(self, row, -TOLERANCE) if self.converged[row]]
+        return check_limits(self, row, -TOLERANCE) if self.converged[row] else []
 
 
 def evaluate(
@@ -56,7 +56,7 @@ def evaluate(
         x[solved, controls.vg] = setting[solved, controls.vg] = flows.voltage[solved][:, network.generator_buses]
     state = sound = State(problem, setting, flows.voltage, flows.injection, threads)
     if not isinstance(solved, slice):
-        sound = State(problem, setting[solved], flows.voltage[solved], flows.injection[solved], threads)
+        sound = state.rows(solved)
 
     objectives, violation = np.full((len(x), len(problem.objectives)), np.nan), flows.violation.copy()
     if len(sound.vm):

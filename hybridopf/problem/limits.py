@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import reduce
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Floats, Ints
 from hybridopf.problem.controls import UNITS
 from hybridopf.problem.state import State
 
@@ -61,89 +62,110 @@ def further_excess(
     return total
 
 
+def limit_excesses(evaluation: "Evaluation") -> Floats:
+    """Return the signed excess of every limit on a solved quantity, with shape (candidates, limits).
+
+    An excess is in per unit and negative inside its limit. Each side of a range and each end of a
+    branch has its own column, so a column is smooth in the controls; a slack's zone counts by its
+    depth. Infinite limits have no column, and the order is fixed for a problem. The controls' own
+    steps and ranges are left out. A candidate whose power flow diverged has a row of NaN.
+    """
+    state = evaluation.state.rows(evaluation.converged)
+    problem, columns = state.problem, []
+    for band in _network_bands(state):
+        for value in band.values:
+            columns.append((band.low - value)[:, np.isfinite(band.low)])
+            columns.append((value - band.high)[:, np.isfinite(band.high)])
+    for unit, zones in problem.slack_zones.items():
+        p = state.pg[:, unit, None]
+        columns.append(np.minimum(p - zones[:, 0], zones[:, 1] - p))
+    for quantity in problem.quantities:
+        if (upper := problem.upper_bounds.get(quantity.name)) is not None:
+            value = np.asarray(quantity.numeric(state) if len(state.vm) else [], dtype=float)
+            columns.append((value[:, None] - upper) / max(abs(upper), 1))
+    solved = np.hstack(columns)
+    excesses = np.full((len(evaluation.converged), solved.shape[1]), np.nan)
+    excesses[evaluation.converged] = solved
+    return excesses
+
+
 def check_limits(evaluation: "Evaluation", row: int, margin: float) -> list[Limit]:
-    """The limits with less than `margin` to spare, in per unit, the most exceeded first."""
-    found = [*_network_limits(evaluation.state, row, margin), *_other_limits(evaluation, row, margin)]
+    """List one candidate's limits with less than `margin` to spare, in per unit, the most exceeded first."""
+    state = evaluation.state.rows(slice(row, row + 1 or None))
+    found = [limit for band in _network_bands(state) for limit in band.within(margin)]
+    found += _control_limits(state, evaluation.controls[row])
+    found += _slack_zones(state)
+    if evaluation.converged[row]:
+        found += _upper_bounds(state, margin)
     return sorted(found, key=lambda limit: -limit.excess)
 
 
-def _sides(
-    what: str,
-    labels: Sequence[object],
-    value: Floats,
-    bounds: tuple[Floats, Floats],
-    unit: str,
-    size: float,
-    margin: float,
-) -> Iterator[Limit]:
-    for side, bound, excess in (("min", bounds[0], bounds[0] - value), ("max", bounds[1], value - bounds[1])):
-        for i in np.flatnonzero(excess > -margin).tolist():
-            name = what.format(side=side, at=labels[i])
-            yield Limit(name, float(value[i] * size), float(bound[i] * size), unit, float(excess[i]))
+class _Band(NamedTuple):
+    """Limits of one kind: low ≤ value ≤ high, in per unit, with a column for each label."""
+
+    name: str  # with {side} and {at} to fill in
+    labels: Sequence[object] | Ints
+    values: tuple[Floats, ...]  # a row for each candidate; a rating bounds two flows, and the larger one is named
+    low: Floats
+    high: Floats
+    unit: str
+    size: float  # of one per unit
+
+    def within(self, margin: float) -> Iterator[Limit]:
+        """The first candidate's limits with less than `margin` to spare."""
+        value = reduce(np.maximum, self.values)[0]
+        for side, bound, excess in (("min", self.low, self.low - value), ("max", self.high, value - self.high)):
+            for i in (excess > -margin).nonzero()[0].tolist():
+                name = self.name.format(side=side, at=self.labels[i])
+                yield Limit(name, value.item(i) * self.size, bound.item(i) * self.size, self.unit, excess.item(i))
 
 
-def _network_limits(state: State, row: int, margin: float) -> Iterator[Limit]:
+def _network_bands(state: State) -> Iterator[_Band]:
     network = state.problem.network
     buses, units, branches, base = network.buses, network.units, network.branches, network.base_mva
-    yield from _sides(
-        "V{side} at bus {at}", buses.number.tolist(), state.vm[row], (buses.vmin, buses.vmax), "pu", 1, margin
-    )
-    yield from _sides(
-        "P{side} of generator {at}",
-        network.unit_labels,
-        state.pg[row],
-        (units.pmin, units.pmax),
-        "MW",
-        base,
-        margin,
-    )
+    yield _Band("V{side} at bus {at}", buses.number, (state.vm,), buses.vmin, buses.vmax, "pu", 1)
+    yield _Band("P{side} of generator {at}", network.unit_labels, (state.pg,), units.pmin, units.pmax, "MW", base)
+
     at = network.generator_buses
-    q_limits = network.by_bus(units.qmin)[at], network.by_bus(units.qmax)[at]
-    yield from _sides(
-        "Q{side} at bus {at}",
-        buses.number[at].tolist(),
-        state._bus_qg[row, at],
-        q_limits,
-        "MVAr",
-        base,
-        margin,
-    )
-    flow, rating = (
-        np.maximum(np.abs(state.s_from[row]), np.abs(state.s_to[row])),
-        (np.full(len(branches), -np.inf), branches.rate),
-    )
-    yield from _sides("rating of branch {at}", network.branch_labels, flow, rating, "MVA", base, margin)
-    angle, spread = (
-        state.va[row, branches.start] - state.va[row, branches.end],
-        (branches.angmin, branches.angmax),
-    )
-    yield from _sides("ang{side} of branch {at}", network.branch_labels, angle, spread, "degrees", 180 / np.pi, margin)
+    qmin, qmax = network.by_bus(units.qmin)[at], network.by_bus(units.qmax)[at]
+    yield _Band("Q{side} at bus {at}", buses.number[at], (state.bus_qg.take(at, axis=1),), qmin, qmax, "MVAr", base)
+
+    labels, flows = network.branch_labels, (np.abs(state.s_from), np.abs(state.s_to))
+    yield _Band("rating of branch {at}", labels, flows, np.full(len(labels), -np.inf), branches.rate, "MVA", base)
+    angle = state.va.take(branches.start, axis=1) - state.va.take(branches.end, axis=1)
+    yield _Band("ang{side} of branch {at}", labels, (angle,), branches.angmin, branches.angmax, "degrees", 180 / np.pi)
 
 
-def _other_limits(evaluation: "Evaluation", row: int, margin: float) -> Iterator[Limit]:
-    state = evaluation.state
-    problem, x = state.problem, evaluation.controls[row]
+def _control_limits(state: State, x: Floats) -> Iterator[Limit]:
+    problem = state.problem
     controls, base, units = problem.controls, problem.network.base_mva, problem.network.units
     nearest = controls.snap(x)
     distance = np.abs(x - nearest) * problem.checked_scale
-    for i in np.flatnonzero(distance > TOLERANCE):
-        kind = controls.names[i].split("_")[0]
-        if kind == "pg" and not units.pmin[controls.units[i]] <= x[i] / base <= units.pmax[controls.units[i]]:
+    for i in (distance > TOLERANCE).nonzero()[0].tolist():
+        kind, value = controls.names[i].split("_")[0], x.item(i)
+        if kind == "pg" and not units.pmin[controls.units[i]] <= value / base <= units.pmax[controls.units[i]]:
             continue  # named with the network's limits
-        inside, held = controls.lower[i] < x[i] < controls.upper[i], controls.lower[i] == controls.upper[i]
+        lower, upper = controls.lower.item(i), controls.upper.item(i)
+        inside, held = lower < value < upper, lower == upper
         what = "fixed value" if held else "range" if not inside else "prohibited zone" if kind == "pg" else "step"
-        yield Limit(f"{what} of {controls.names[i]}", float(x[i]), float(nearest[i]), UNITS[kind], float(distance[i]))
-    for unit, zones in problem.slack_zones.items():
-        p = state.pg[row, unit]
+        yield Limit(f"{what} of {controls.names[i]}", value, nearest.item(i), UNITS[kind], distance.item(i))
+
+
+def _slack_zones(state: State) -> Iterator[Limit]:
+    network, base = state.problem.network, state.problem.network.base_mva
+    for unit, zones in state.problem.slack_zones.items():
+        p = state.pg[0, unit]
         for zone in zones[(zones[:, 0] < p) & (p < zones[:, 1])]:
             edge = zone[np.abs(zone - p).argmin()]
-            name = f"prohibited zone of pg_{problem.network.unit_labels[unit]}"
+            name = f"prohibited zone of pg_{network.unit_labels[unit]}"
             yield Limit(name, float(p * base), float(edge * base), "MW", float(abs(p - edge)))
-    if evaluation.converged[row]:
-        alone = State(problem, state._setting[[row]], state._voltage[[row]], state._injection[[row]])
-        for quantity in problem.quantities:
-            if (upper := problem.upper_bounds.get(quantity.name)) is not None:
-                value = float(quantity.numeric(alone)[0])
-                excess = (value - upper) / max(abs(upper), 1)
-                if excess > (0 if margin < 0 and quantity.name in problem.model.preferences.bounds else -margin):
-                    yield Limit(f"bound on {quantity.name}", value, upper, quantity.unit, excess)
+
+
+def _upper_bounds(state: State, margin: float) -> Iterator[Limit]:
+    problem = state.problem
+    for quantity in problem.quantities:
+        if (upper := problem.upper_bounds.get(quantity.name)) is not None:
+            value = float(quantity.numeric(state)[0])
+            excess = (value - upper) / max(abs(upper), 1)
+            if excess > (0 if margin < 0 and quantity.name in problem.model.preferences.bounds else -margin):
+                yield Limit(f"bound on {quantity.name}", value, upper, quantity.unit, excess)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybridopf.arrays import Complexes, Floats
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -38,6 +38,10 @@ class State:
         """By its ends, as in "6_9"."""
         return _find("branch", label, self.problem.network.branch_labels)
 
+    def rows(self, which: slice | Bools | Ints) -> "State":
+        """The state of some of the candidates."""
+        return State(self.problem, self._setting[which], self._voltage[which], self._injection[which], self._threads)
+
     @property
     def vm(self) -> Floats:
         return self._voltage[:, : len(self.problem.network.buses)]
@@ -61,7 +65,7 @@ class State:
     def qg(self) -> Floats:
         network = self.problem.network
         offset, share = network.q_sharing
-        return offset + share * self._bus_qg[:, network.units.bus] + network.units.q_per_p * self.pg
+        return offset + share * self.bus_qg[:, network.units.bus] + network.units.q_per_p * self.pg
 
     @property
     def s_from(self) -> Complexes:
@@ -72,11 +76,11 @@ class State:
         return self._branch_power[1]
 
     @property
-    def _bus_qg(self) -> Floats:
+    def bus_qg(self) -> Floats:
         """The reactive output that each bus's limits bound."""
         buses, units = self.problem.network.buses, self.problem.network.units
         output = self._injection[:, len(buses) :] + buses.qd
-        for unit in np.flatnonzero(units.q_per_p):
+        for unit in units.q_per_p.nonzero()[0]:
             output[:, units.bus[unit]] -= units.q_per_p[unit] * self.pg[:, unit]
         return output
 
@@ -84,7 +88,7 @@ class State:
     def _branch_ends(self) -> tuple[Complexes, Complexes]:
         """The voltages at the two ends of each series impedance."""
         branches, controls = self.problem.network.branches, self.problem.controls
-        ratio = np.tile(branches.ratio, (len(self._setting), 1))
+        ratio = branches.ratio[None].repeat(len(self._setting), axis=0)
         ratio[:, controls.taps] = self._setting[:, controls.tap]
         voltage = self.vm * np.exp(1j * self.va)
         return voltage[:, branches.start] * np.exp(-1j * branches.shift) / ratio, voltage[:, branches.end]
