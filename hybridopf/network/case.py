@@ -105,7 +105,8 @@ def case_from_fields(fields: Mapping[str, Any], source: str, lines: Mapping[str,
         raise InputError(f"{source}: branch_g needs one finite number for each branch")
     names = fields.get("bus_name")
     named = isinstance(names, list) and len(names) == len(tables["bus"]) and all(isinstance(n, str) for n in names)
-    case = Case(source, base.item(), **tables, bus_names=tuple(names or ()) if named else (), lines=lines or {})
+    bus_names = tuple(names or ()) if named else ()
+    case = Case(source, base.item(), **tables, bus_names=bus_names, lines=lines or {}, notes=())
     for name, unused in _UNUSED.items():
         table = tables[name]
         wrong = ~np.isfinite(table)

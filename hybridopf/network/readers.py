@@ -1,7 +1,5 @@
 """Cases from .m files, .mat files and PYPOWER dictionaries."""
 
-import io
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_bytes, read_text
+from hybridopf.files import read_text
 from hybridopf.network.case import Case, case_from_fields
+from hybridopf.network.matfile import read_variables
 from hybridopf.network.mfile import read_fields
 
 CASE_SUFFIXES = (".m", ".mat")
@@ -28,16 +27,7 @@ def read_case(source: Path | Mapping[str, Any]) -> Case:
 
 
 def _mat_fields(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    except NotImplementedError:
-        raise InputError(f"{path}: MATLAB's -v7.3 format is not supported; save it with -v7") from None
-    except Exception as error:  # scipy raises many kinds on a damaged file
-        raise InputError(f"{path}: not a readable MAT-file ({error}); save it with -v7") from None
+    variables = read_variables(path)
     structs = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
     if len(structs) > 1:
         raise InputError(f"{path}: holds several cases ({', '.join(structs)}); save one")
