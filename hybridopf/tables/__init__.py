@@ -1,5 +1,10 @@
-"""Settings and fronts from CSV files and spreadsheets, as people save them and papers print them."""
+"""Settings and fronts from files, frames and arrays, as people save them and papers print them.
 
-from hybridopf.tables.reader import Table, TableSource, read_table
+A source becomes a grid of text (`formats`), the grid becomes headings over records (`layout`), the headings
+become the model's names (`headings`, `naming`), and the records become numbers (`reader`).
+"""
+
+from hybridopf.tables.formats import TableSource
+from hybridopf.tables.reader import Table, read_table
 
 __all__ = ["Table", "TableSource", "read_table"]

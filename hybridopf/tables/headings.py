@@ -1,119 +1,169 @@
-"""What a heading such as `PG1 (MW)`, `T6–9` or `Fuel cost` stands for."""
+"""What a heading such as `PG1 (MW)`, `T6–9` or `Fuel cost` says, by our own knowledge or by the user's map."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hybridopf.errors import listing
+from hybridopf.errors import InputError, listing
 from hybridopf.problem import BUILT_IN, Problem
-from hybridopf.problem.controls import find_branches
+from hybridopf.tables import units, wordings
+from hybridopf.tables.markup import plain, without_footnotes
+from hybridopf.tables.wordings import squeezed
 
-_ALIASES = {
-    "cost": "fuelcost totalfuelcost totalcost generationcost tfc fc",
-    "loss": "losses ploss plosses pl tpl tnl powerloss powerlosses activeloss activepowerloss realpowerloss",
-    "vdev": "vd tvd tvdpq voltagedeviation",
-    "modal": "modalindex 1λ 1λi modalindex1λ",
-    "emission": "emissions",
-    "lindex": "lmax",
-    "qloss": "qlosses reactiveloss reactivepowerloss",
-}
-_OBJECTIVES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
-_KINDS = {
-    "pg": "p ?gen|p ?g|p",
-    "vg": "v ?gen|v ?g|v",
-    "qg": "q ?gen|q ?g",
-    "qc": "q ?cap|q ?sh|q ?c|b ?sh|b ?c",
-    "tap": "ratio|tap|tr|t",
-}
-_CONTROL = re.compile(
-    "(?:" + "|".join(f"(?P<{k}>{v})" for k, v in _KINDS.items()) + r") ?(?:bus )?(?P<at>\d{1,16}(?: \d{1,16}){0,3})",
-    re.ASCII,
-)
+IGNORE, LABEL = "ignore", "label"
+NTH_OBJECTIVE, NTH_COLUMN = "nth objective", "nth column"  # f1 and Var1 say only where they stand
+
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_POWER = {"pu": None, "mw": 1, "kw": 1e-3, "gw": 1e3}
-_REACTIVE = {"pu": None, "mvar": 1, "kvar": 1e-3}
-_RATIO = {"pu": 1, "ratio": 1, "%": 0.01}
-# For each kind, the factor from a unit to ours. None stands for the MVA base.
-_UNITS: dict[str, Mapping[str, float | None]] = {
-    "pg": _POWER, "loss": _POWER, "qc": _REACTIVE, "qg": _REACTIVE, "qloss": _REACTIVE, "vg": _RATIO, "tap": _RATIO,
-    "cost": dict.fromkeys(("$/h", "$/hr", "$", "usd/h"), 1) | {"k$/h": 1e3},
-    "emission": dict.fromkeys(("t/h", "ton/h", "ton/hr", "tons/h"), 1) | {"kg/h": 1e-3},
-    "vdev": {"pu": 1}, "modal": {"pu": 1}, "lindex": {"pu": 1},
-}  # fmt: skip
-_ANY_UNIT = {unit for units in _UNITS.values() for unit in units}
+_REMARK = re.compile(r"[a-d]?|(slack|swing|ref|reference)(bus)?")
+_NUMBERED = re.compile(r"(\D+?)(\d{1,16}(?:(?:[-–—−‐_,./→ ()\[\]]|to)+\d{1,16}){0,3})[\s_)\]:=.]*", re.ASCII)
+# MATLAB's readtable puts an underscore for each sign that a name cannot hold.
+_MANGLED_UNIT = re.compile(r"_(p_u_|_+hr?|(?:ton|t|kg)_hr?|[a-z]+)_$")
 
 
 class Heading(NamedTuple):
-    kind: str  # a kind of control, "qg", or an objective's name
-    numbers: tuple[int, ...]
-    unit: str
+    kind: str  # a key of wordings.CONTROLS, or a whole name such as "cost"
+    numbers: tuple[int, ...] = ()
+    unit: str = ""
+    mapped: bool = False  # by the user
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it says which control or claim it is."""
+        return self.kind not in (IGNORE, LABEL, NTH_OBJECTIVE, NTH_COLUMN)
 
 
-def unit_of(text: str) -> str | None:
-    """The unit that a cell holds and nothing else."""
-    unit = re.sub(r"[\s.()\[\]]", "", text.lower())
-    return unit if unit in _ANY_UNIT else None
+class Vocabulary:
+    """Recognises the headings of one table."""
 
+    def __init__(self, problem: Problem, user_map: Mapping[str, str] | None = None) -> None:
+        self.problem = problem
+        self._own = {_key(name): name for name in (*BUILT_IN, *problem.objective_names)}
+        self._own |= {name: name for name in problem.controls.names if name.split("_")[0] not in wordings.CONTROLS}
+        self._seen: dict[str, Heading | None] = {}
+        self._map = {_key(str(text)): self._target(text, str(name)) for text, name in (user_map or {}).items()}
+        self._unmatched = {_key(str(text)): str(text) for text in user_map or {}}
 
-def recognise(text: str, problem: Problem) -> Heading | None:
-    if text in problem.objective_names:
-        return Heading(text, (), "")
-    if len(text) > 80 or not re.search(r"[^\W\deE]", text):
+    def recognise(self, text: str) -> Heading | None:
+        if not self._map and not re.search(r"[^\W\deE]", text):
+            return None
+        if text not in self._seen:
+            self._seen[text] = (not text.isdigit() and self._mapped(text, text)) or self._recognise(text)
+        return self._seen[text]
+
+    def is_named(self, text: str) -> bool:
+        heading = self.recognise(text)
+        return heading is not None and heading.is_named
+
+    def take_mapped(self, text: str, number: int | None = None) -> Heading | None:
+        """What the user's map makes of a heading or of its column's number. That entry then counts as matched."""
+        for key in (text, str(number or "")) if self._map else ():
+            if key and (heading := self._mapped(key, text)):
+                self._unmatched.pop(_key(key), None)
+                return heading
         return None
-    text, unit = unicodedata.normalize("NFKC", text).lower(), ""
+
+    @property
+    def maps_by_number(self) -> bool:
+        return any(key.isdigit() for key in self._map)
+
+    def check_map_was_used(self, source: str, printed: list[str]) -> None:
+        for key in self._unmatched.values():
+            raise InputError(
+                f"{source}: --map names {key!r}, which is no heading of the table; "
+                f"it has {listing(map(repr, filter(None, printed)), 40)}"
+            )
+
+    def _mapped(self, key: str, text: str) -> Heading | None:
+        heading = self._map.get(_key(key))
+        return heading and heading._replace(unit=heading.unit or split_unit(text)[1])
+
+    def _target(self, text: str, name: str) -> Heading:
+        heading = Heading(_key(name)) if _key(name) in (IGNORE, LABEL) else self._recognise(name)
+        if heading is None or heading.kind in (NTH_OBJECTIVE, NTH_COLUMN):
+            example = listing([*self.problem.objective_names, *self.problem.controls.names], 5)
+            raise InputError(f"--map {text}={name}: {name!r} is not {IGNORE}, {LABEL}, or a name such as {example}")
+        return heading._replace(mapped=True)
+
+    def _recognise(self, text: str) -> Heading | None:
+        if text in self.problem.objective_names:
+            return Heading(text)
+        if len(text) > 120:
+            return None
+        if _key(text) in self._own:
+            return Heading(self._own[_key(text)])
+        words, unit = split_unit(text)
+        if name := self._objective(words):
+            if name == "loss" and unit.endswith("var") and not re.search("active|real|^p ?_?l", words):
+                name = "qloss"
+            return Heading(name, (), unit) if units.fits(name, unit) else None
+        network = self.problem.network
+        if wordings.SLACK.fullmatch(squeezed(words)) and len(network.slacks) == 1 and units.fits("pg", unit):
+            label = network.unit_labels[network.slacks[0][0]]
+            return Heading("pg", tuple(map(int, label.split("_"))), unit)
+        return _control(words, unit)
+
+    def _objective(self, words: str) -> str | None:
+        """The objective that the words name, perhaps twice as in `Voltage deviation (VD)`, or with a tag such as F1."""
+        words = re.sub(r"\[[\d, –-]+\]|\(\d\)|\([a-d]\)| [a-d]$|^x_", " ", words)
+        words = re.sub(r"\b(?:f|j|of|obj|objective)[ _]?\d\b", " ", words)
+        if name := self._one_objective(words):
+            return name
+        names = {self._one_objective(part) for part in re.split(r"[()\[\],:=]", words) if squeezed(part)}
+        return names.pop() if len(names) == 1 else None
+
+    def _one_objective(self, words: str) -> str | None:
+        if re.search(r"[+*%]", words):
+            return self._own.get(_key(words))
+        letters = squeezed(words)
+        for name in reversed(self._own.values()):
+            if letters == squeezed(name):
+                return name
+        return next((name for name, pattern in wordings.OBJECTIVES.items() if pattern.fullmatch(letters)), None)
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A heading's words in lower case, and its unit."""
+    text = without_footnotes(text[:200]).lower().rstrip(":= ")
+    if mangled := _MANGLED_UNIT.search(text):
+        spelled = re.sub("^_+", "$/", mangled[1]).replace("p_u_", "pu").replace("_", "/")
+        if unit := units.unit_of(spelled):
+            return text[: mangled.start()], unit
+    if text.endswith("___"):  # "(%)" or "($)"
+        return text[:-3], "$" if "cost" in text else "%"
     for inside in _BRACKETED.finditer(text):
-        if not re.fullmatch(r"[\d\W_]*\d[\d\W_]*", inside[1]):
-            text, unit = text.replace(inside[0], " "), re.sub(r"[\s.]", "", inside[1])
-    if (parts := re.fullmatch(r"(.*?)[ ,_/]+(?:in )?(\S+?)\s*", text)) and unit_of(parts[2]) and parts[2] != "$":
-        text, unit = parts[1], unit_of(parts[2]) or ""
-    words = " ".join(re.findall(r"[^\W_]+", text))
-    own = {name.lower().replace("_", ""): name for name in (*BUILT_IN, *problem.objective_names)}
-    if name := (_OBJECTIVES | own).get(words.replace(" ", "")):
-        return Heading(name, (), unit)
-    if not (found := _CONTROL.fullmatch(words)):
+        if unit := units.unit_of(inside[1]):
+            return text.replace(inside[0], " ").strip(), unit
+    for gap in re.finditer(r"[\s,_/]+|(?<=\d)(?=[mk][wv])", text):
+        unit = units.unit_of(text[gap.end() :].replace("_", "/").replace("p/u", "pu"))
+        if unit and unit not in ("t", "ratio") and gap.start():
+            return text[: gap.start()], unit
+    return text, ""
+
+
+def may_matter(text: str) -> bool:
+    """Whether numbers under a heading that is not understood could be a control or a claim."""
+    if wordings.role_of(text) and squeezed(text):
+        return split_unit(text)[1] not in ("", "%")
+    return not squeezed(text) or bool(split_unit(text)[1]) or wordings.names_a_quantity(text)
+
+
+def _control(words: str, unit: str) -> Heading | None:
+    words = _BRACKETED.sub(lambda inside: " " if _REMARK.fullmatch(squeezed(inside[1])) else inside[0], words)
+    words = re.sub(r"(?<=\d) *\[\d+\]| [a-d]$", "", words.strip())  # a citation or a footnote
+    words = re.sub(r"\d+ *\((?:at )?bus *(\d+)\)", r"\1", words)  # PG3 (bus 5)
+    words = re.sub(r"\d+ *[(\[](?:bus(?:es)? |line |branch )?(\d+\D{1,4}\d+)[)\]]", r" \1", words)  # T11 (6–9)
+    if not (found := _NUMBERED.fullmatch(words)) or re.search(r"[%+#;\t]", found[1]):
         return None
-    kind, numbers = next(kind for kind in _KINDS if found[kind]), tuple(map(int, found["at"].split()))
-    numbered_ends = kind == "tap" and len(numbers) == 3 and _BRACKETED.search(text)  # T11 (6–9)
-    return Heading(kind, numbers[1:] if numbered_ends else numbers, unit)
+    prefix, numbers = squeezed(found[1]), tuple(map(int, re.findall(r"\d+", found[2])))
+    if prefix in ("g", "gen", "generator", "unit") and unit in ("mw", "kw"):
+        prefix = "pg"
+    kind = next((kind for kind, pattern in wordings.CONTROLS.items() if pattern.fullmatch(prefix)), None)
+    if kind == NTH_COLUMN:
+        numbers = numbers[-1:]  # writetable numbers a matrix's columns as Var1_1, Var1_2
+    if kind is None or (kind != "tap" and len(numbers) > 1 and " " in found[2]):
+        return None
+    return Heading(kind, numbers, unit)
 
 
-def factor(heading: Heading, unit: str, problem: Problem) -> float:
-    units = _UNITS.get(heading.kind)
-    if not unit or units is None:
-        return 1.0
-    if unit not in units:
-        raise ValueError(f"the unit {unit!r} is not understood here; use {' or '.join(units)}")
-    return units[unit] or problem.network.base_mva
-
-
-def column_name(heading: Heading, problem: Problem, notes: list[str]) -> str:
-    """The name that front.csv gives this heading. Raises ValueError if the model has no such control."""
-    if not heading.numbers:
-        return heading.kind
-    kind, numbers = heading.kind, heading.numbers
-    name = "_".join(map(str, (kind, *numbers)))
-    if kind in ("pg", "qg"):
-        valid = [f"{kind}_{label}" for label in problem.network.unit_labels]
-        name = name.removesuffix("_1") if len(numbers) == 2 else name
-    else:
-        valid = [control for control in problem.controls.names if control.startswith(kind)]
-        if kind == "tap" and name not in valid and (meant := _tap_meant(numbers, problem)) in valid:
-            notes.append(f"{name} is read as {meant}, with its value as the ratio at bus {meant.split('_')[1]}.")
-            name = meant
-    if name not in valid:
-        raise ValueError(
-            f"the model has no {name}; "
-            + (f"it has {listing(valid, 20)}" if valid else f"add a model file with {kind} controls")
-        )
-    return name
-
-
-def _tap_meant(numbers: tuple[int, ...], problem: Problem) -> str:
-    """A tap named from its other end, or by its row in the branch table."""
-    network = problem.network
-    if len(numbers) == 1:
-        found = [k for k, row in enumerate(network.branches.row.tolist()) if row + 1 == numbers[0]]
-    else:
-        found = find_branches(network, *numbers[:3])
-    return f"tap_{network.branch_labels[found[0]]}" if found else ""
+def _key(text: str) -> str:
+    return "".join(plain(text).casefold().split())

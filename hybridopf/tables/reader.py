@@ -1,26 +1,22 @@
-"""From a grid of cells to named columns of numbers."""
+"""From any source to named columns of numbers, with an account of how it was read."""
 
-import os
-import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
 from hybridopf.problem import Problem
-from hybridopf.tables import numbers
-from hybridopf.tables.cells import Cell, Grid, frame_grid, readings
-from hybridopf.tables.headings import Heading, column_name, factor, recognise, unit_of
-
-TableSource = str | os.PathLike[str] | Any  # or a DataFrame
-
-_HEADER_WITHIN = 50  # rows or columns
-_NO_POINT = re.compile(r"(min(imum)?|max(imum)?|lower|upper|limits?|range)\b.*", re.IGNORECASE)
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|std)\W*", re.IGNORECASE)
+from hybridopf.tables import bare, numbers, units
+from hybridopf.tables.columns import columns_layout
+from hybridopf.tables.formats import TableSource, read_grids
+from hybridopf.tables.grid import Grid
+from hybridopf.tables.headings import IGNORE, LABEL, NTH_COLUMN, NTH_OBJECTIVE, Heading, Vocabulary, may_matter
+from hybridopf.tables.layout import Layout, bare_layout, find_header, rows_layout
+from hybridopf.tables.naming import HeadingError, Naming
+from hybridopf.tables.records import Points, select_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,134 +46,246 @@ class Table:
 
 
 def read_table(source: TableSource, problem: Problem, headings: Mapping[str, str] | None = None) -> Table:
-    """Points may stand in rows or in columns."""
-    name, grids = (
-        ("the table", [frame_grid(source)]) if hasattr(source, "columns") else (str(source), readings(Path(source)))
-    )
-    layouts = [layout for grid in grids for layout in [_layout(grid, problem)] if layout[0] >= 1]
-    if not layouts:
-        example = listing([*problem.objective_names, *problem.controls.names], 5)
-        raise InputError(f"{name}: no heading names a control or an objective, such as {example}")
-    if len(layouts) > 1 and name.lower().endswith((".xlsx", ".xlsm")):
-        sheets = listing(grid[0][0].place.rsplit(",", 1)[0] for _, grid, _ in layouts)
-        raise InputError(f"{name}: several sheets hold tables ({sheets}); keep one")
-    _, (header, *records), in_rows = max(layouts, key=lambda layout: layout[0])
-    return _Reader(name, problem, header, in_rows).read(records)
+    """Read settings and claims from a file, a DataFrame, a Series, a dict, an array or nested lists.
+
+    Points may stand in rows or in columns. `headings` maps a printed heading, or a column's number counted
+    from 1, to a name such as "pg_2" or "loss (kW)", to "ignore" or to "label".
+    """
+    vocabulary = Vocabulary(problem, headings)
+    name, grids = read_grids(source, vocabulary)
+    grid, layout = _choose_table(name, grids, vocabulary)
+    return _Reader(name, grid, layout, vocabulary).read()
 
 
-def _layout(grid: Grid, problem: Problem) -> tuple[float, Grid, bool]:
-    """How many headings the best header has; the grid from that header on; and whether points are rows."""
-    grid = [row for row in grid if any(cell.text for cell in row) and not _is_comment(row, problem)]
-    width = min(max(map(len, grid), default=0), _HEADER_WITHIN)
+def _choose_table(source: str, grids: list[Grid], vocabulary: Vocabulary) -> tuple[Grid, Layout]:
+    """The one sheet or table of a file that has our headings, or else the one that has numbers."""
+    ignored = [grid for grid in grids if grid.part and vocabulary.take_mapped(grid.part)]
+    grids = [grid for grid in grids if not any(grid is other for other in ignored)]
+    headers = [(grid, find_header(grid, vocabulary)) for grid in grids]
+    for least in (1.5, 1, 1e-9):  # names over numbers; names; headings such as f1
+        if found := [(grid, header) for grid, header in headers if header.strength >= least]:
+            break
+    else:
+        found = [(grid, header) for grid, header in headers if len(grids) == 1 or bare_layout(source, grid, vocabulary)]
+    if len(found) > 1:
+        parts = [grid.part for grid, _ in found]
+        raise InputError(
+            f"{source}: holds several tables ({listing(parts)}); keep one, or leave the others out "
+            f'as in --map "{parts[-1]}=ignore"'
+        )
+    if not found:
+        raise _no_heading(source, vocabulary.problem)
+    grid, header = found[0]
+    if grid.fault:
+        raise InputError(f"{source}, {grid.fault}")
+    if not header.strength:
+        layout = bare_layout(source, grid, vocabulary)
+    elif header.points_in_rows:
+        layout = rows_layout(source, grid, header.at)
+    else:
+        layout = columns_layout(source, grid, header.at, vocabulary)
+    if layout is None:
+        raise _no_heading(source, vocabulary.problem)
+    layout.unused += [("as --map says", other.part) for other in ignored]
+    layout.unused += [("no table of ours", other.part) for other in grids if other is not grid and other.rows]
+    return grid, layout
 
-    def score(line: list[Cell], following: list[Cell]) -> float:
-        known = [i for i, cell in enumerate(line) if not cell.typed and recognise(cell.text, problem)]
-        return len(known) + 0.5 * any(i < len(following) and numbers.is_number(following[i]) for i in known)
 
-    def column(j: int) -> list[Cell]:
-        return [row[j] if j < len(row) else Cell("", row[0].place) for row in grid]
-
-    across = [score(row, after) for row, after in zip(grid[:_HEADER_WITHIN], [*grid[1:], []], strict=False)]
-    down = [score(column(j), column(j + 1)) for j in range(width)]
-    if max(across, default=0) >= max(down, default=0):
-        return max(across, default=0), grid[int(np.argmax(across)) :] if grid else [], True
-    first = int(np.argmax(down))
-    start = next(i for i, cell in enumerate(column(first)) if recognise(cell.text, problem))
-    while start and sum(bool(cell.text) for cell in grid[start - 1][first + 1 :]):  # the points' own names
-        start -= 1
-    grid = grid[start:]
-    return max(down), [column(j) for j in range(first, max(map(len, grid)))], False
-
-
-def _is_comment(row: list[Cell], problem: Problem) -> bool:
-    """numpy writes its header as a comment, so a comment that starts with a heading is kept."""
-    if not row[0].text.startswith(("#", "%")) or (row[0].text == "#" and len(row) > 1):
-        return False
-    return not recognise(row[0].text, problem)
+def _no_heading(source: str, problem: Problem, printed: list[str] | None = None) -> InputError:
+    example = listing([*problem.objective_names, *problem.controls.names], 5)
+    message = f"{source}: no heading names a control or an objective, such as {example}"
+    if printed := list(filter(None, printed or [])):
+        message += f". It has {listing(map(repr, printed))}; say what they are, as in "
+        message += f'--map "{printed[-1]}={problem.objective_names[-1]}"'
+    return InputError(message)
 
 
 class _Reader:
-    def __init__(self, source: str, problem: Problem, header: list[Cell], in_rows: bool) -> None:
-        self.source, self.problem, self.header, self.in_rows = source, problem, header, in_rows
-        self.notes: list[str] = []
+    def __init__(self, source: str, grid: Grid, layout: Layout, vocabulary: Vocabulary) -> None:
+        self.source, self.grid, self.layout, self.vocabulary = source, grid, layout, vocabulary
+        self.problem = vocabulary.problem
+        self.reading = [*grid.reading, *layout.reading]
+        self.unread = list(grid.unread)
         self.headings: dict[int, Heading] = {}
-        self.names: dict[int, str] = {}
-        for i, cell in enumerate(header):
-            if heading := recognise(cell.text, problem):
-                try:
-                    name = column_name(heading, problem, self.notes)
-                    # Papers print parallel transformers under one name, one after the other.
-                    while (
-                        name in self.names.values() and f"{name}_2" in problem.controls.names and heading.kind == "tap"
-                    ):
-                        name += "_2"
-                    if name in self.names.values():
-                        raise ValueError(f"{name} stands twice")
-                except ValueError as error:
-                    raise self.error(cell, i, str(error)) from None
-                self.headings[i], self.names[i] = heading, name
-        self.others = [i for i in range(len(header)) if i not in self.headings]
+        self.footnotes: list[str] = []
+        self.conversions: dict[int, dict[str, float]] = defaultdict(dict)
 
-    def error(self, cell: Cell, i: int, cause: str) -> InputError:
-        return InputError(f"{self.source}, {cell.place}: {self.header[i].text}: {cause}")
-
-    def read(self, records: Grid) -> Table:
-        units = {i: heading.unit for i, heading in self.headings.items()}
-        points = [record for record in records if self._is_point(record, units)]
-        if not points:
-            raise InputError(f"{self.source}, {self.header[0].place}: no numbers follow these headings")
-        mark = numbers.decimal_mark(point[i] for point in points for i in self.headings)
-        values = {
-            name: np.array([self._number(point[i], i, units[i], mark) for point in points])
-            for i, name in self.names.items()
-        }
-        labelled = [i for i in self.others if all(point[i].text for point in points)][:1]
-        labels = [" ".join(self._label(point, i) for i in labelled) or str(n) for n, point in enumerate(points)]
-        if unread := [self.header[i].text for i in self.others if i not in labelled and any(p[i].text for p in points)]:
-            self.notes.append(f"Not read, as no control or objective has the name: {listing(map(repr, unread))}.")
-        places = [
-            point[0].place if self.in_rows else f"column {label!r}" for point, label in zip(points, labels, strict=True)
-        ]
-        columns, rounding = ({name: pairs[:, part] for name, pairs in values.items()} for part in (0, 1))
-        return Table(self.source, labels, places, columns, rounding, self.notes)
-
-    def _label(self, point: list[Cell], i: int) -> str:
-        return f"{self.header[i].text} {point[i].text}".strip() if numbers.is_number(point[i]) else point[i].text
-
-    def _is_point(self, record: list[Cell], units: dict[int, str]) -> bool:
-        """Pass over a line of units (and take them), a repeated header, a remark, and a paper's limits."""
-        filled = {i: record[i] for i in self.headings if i < len(record) and not numbers.is_missing(record[i])}
-        if filled and all(unit_of(cell.text) for cell in filled.values()):
-            units |= {i: unit_of(cell.text) or "" for i, cell in filled.items()}
-            return False
-        remark = len(self.headings) > 1 and not any(map(numbers.is_number, record)) and len(filled) <= 1
-        if not filled or remark or all(cell.text == self.header[i].text for i, cell in filled.items()):
-            return False
-        if all(re.fullmatch(r":?-{3,}:?", cell.text) for cell in filled.values()):
-            return False
-        for label in (record[i].text for i in self.others if i < len(record)):
-            if _SUMMARY.fullmatch(label) or (_NO_POINT.fullmatch(label) and len(re.findall(r"\w+", label)) == 1):
-                self.notes.append(f"{label!r} is not read as a point.")
-                return False
-        if len(record) <= max(self.headings) or any(cell.text for cell in record[len(self.header) :]):
-            raise InputError(
-                f"{self.source}, {record[0].place}: {len(record)} fields under {len(self.header)} headings. "
-                "With decimal commas, separate the fields by semicolons"
-            )
-        record += [Cell("", record[0].place)] * (len(self.header) - len(record))
-        return True
-
-    def _number(self, cell: Cell, i: int, unit: str, mark: str | None) -> tuple[float, float]:
-        if numbers.is_missing(cell):
-            return np.nan, 0.0
-        heading = self.headings[i]
+    def read(self) -> Table:
+        layout = self.layout
+        self._recognise_headings()
+        points = select_points(self.source, layout, self.headings, self.vocabulary)
+        self.vocabulary.check_map_was_used(self.source, layout.headings)
+        if not points.cells:
+            raise InputError(f"{self.source}, {layout.heading_places[0]}: no numbers follow these headings")
+        self._name_by_order(points)
         try:
-            if (suffixed := re.fullmatch(r"(.*\d)\s*([^\d\s]\D*)", cell.text)) and (own := unit_of(suffixed[2])):
-                cell, unit = cell._replace(text=suffixed[1]), own
-            value, rounding = numbers.parse(cell, mark)
-            size = factor(heading, unit, self.problem)
-            if heading.kind in ("vg", "tap") and not 0 < value * size < 5:
-                raise ValueError(f"{cell.text!r} is no value in per unit; write a percentage with its % sign")
+            naming = Naming({i: heading for i, heading in self.headings.items() if heading.is_named}, self.problem)
+        except HeadingError as error:
+            raise self._heading_error(error.position, str(error)) from None
+        layout.unused += [("voltages of load buses", repr(layout.headings[i])) for i in naming.load_voltages]
+        mark = numbers.decimal_mark(cell for i in naming.names for cell in points.cells[i])
+        columns, rounding = {}, {}
+        for i, name in naming.names.items():
+            columns[name], rounding[name] = self._column(points, i, name, mark)
+        self._account_for_other_fields(points)
+        reading = [self._overview(points, mark), *self.reading, *naming.reading, *self._details(naming.names)]
+        return Table(self.source, points.labels, points.places, columns, rounding, naming.notes, reading, self.unread)
+
+    def _recognise_headings(self) -> None:
+        layout = self.layout
+        for i, text in enumerate(layout.headings):
+            number = i + 1 - self.grid.index_columns if layout.points_in_rows else None
+            heading = self.vocabulary.take_mapped(text, number)
+            if heading is None and i not in layout.name_fields:
+                heading = self.vocabulary.recognise(text)
+            if heading is None:
+                continue
+            if not heading.is_named and not heading.mapped and not self._has_numbers(i):
+                continue  # Var1 over the names of the points
+            self.headings[i] = heading._replace(unit=heading.unit or layout.section_units.get(i, ""))
+        if all(heading.kind in (IGNORE, LABEL) for heading in self.headings.values()):
+            self.vocabulary.check_map_was_used(self.source, layout.headings)
+            raise _no_heading(self.source, self.problem, layout.headings)
+
+    def _has_numbers(self, i: int) -> bool:
+        return any(i < len(record) and numbers.is_number(record[i]) for record in self.layout.records)
+
+    def _name_by_order(self, points: Points) -> None:
+        """Give names to the headings that only count: f1, f2 and Var1, Var2."""
+        for kind in (NTH_OBJECTIVE, NTH_COLUMN):
+            group = [i for i, heading in self.headings.items() if heading.kind == kind]
+            if not group:
+                continue
+            if kind == NTH_OBJECTIVE:
+                group.sort(key=lambda i: self.headings[i].numbers)
+            order = self._order(kind, group, points)
+            printed = [self.layout.headings[i] for i in group]
+            if order:
+                span = ", ".join(printed) if len(printed) < 4 else f"{printed[0]} to {printed[-1]}"
+                self.reading.append(f"Without names of their own, {span} are read as {order.description}.")
+                for i, name in zip(group, order.names, strict=True):
+                    if named := self.vocabulary.recognise(name):
+                        self.headings[i] = named._replace(unit=self.headings[i].unit, mapped=True)
+            elif any(heading.is_named for heading in self.headings.values()):
+                self.headings = {i: heading for i, heading in self.headings.items() if i not in group}
+            else:
+                raise InputError(
+                    f"{self.source}: no heading names a control or an objective, and there are {len(group)} numbers "
+                    f"to a point ({listing(printed, 4)}). {bare.what_would_fit(self.problem)}. "
+                    f'Add headings, or name each column, as in --map "1={self.problem.objective_names[0]}"'
+                )
+
+    def _order(self, kind: str, group: list[int], points: Points) -> bare.Order | None:
+        """The order that fits a group of counting headings, unless it repeats what other headings name."""
+        if kind == NTH_OBJECTIVE:
+            counts = numbers.is_counter([str(self.headings[i].numbers[0]) for i in group])
+            fits = counts and len(group) == len(self.problem.objectives)
+            order = bare.objective_order(self.problem) if fits else None
+        else:
+            order = bare.best_order(
+                numbers.rough_values([points.cells[i][: bare.SAMPLE] for i in group]).T, self.problem
+            )
+        taken = {heading[:2] for heading in self.headings.values()}
+        if order and any((named := self.vocabulary.recognise(name)) and named[:2] in taken for name in order.names):
+            return None
+        return order
+
+    def _heading_error(self, i: int, cause: str) -> InputError:
+        text = self.layout.headings[i]
+        return InputError(
+            f"{self.source}, {self.layout.heading_places[i]}: {text}: {cause}. "
+            f'Say what it is with --map "{text}=NAME", or leave it out with --map "{text}=ignore"'
+        )
+
+    def _column(self, points: Points, i: int, name: str, mark: str | None) -> tuple[Floats, Floats]:
+        """The values under one heading in our units, and their rounding."""
+        heading, cells = self.headings[i], points.cells[i]
+        kind = name.split("_")[0] if heading.numbers else name
+        try:
+            sizes = np.full(len(cells), self._factor(i, kind, heading.unit or points.units.get(i, "")))
         except ValueError as error:
-            raise self.error(cell, i, str(error)) from None
-        return (value * size if size >= 1 else value / round(1 / size)), rounding * size
+            raise self._heading_error(i, str(error)) from None
+        values, rounding = numbers.parse_plain(cells, mark)
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            if numbers.is_missing(cells[row]):
+                rounding[row] = 0.0
+                continue
+            printed = numbers.take_apart(cells[row])
+            try:
+                values[row], rounding[row] = numbers.parse(cells[row], mark)
+                if printed.unit:
+                    sizes[row] = self._factor(i, kind, printed.unit)
+            except ValueError as error:
+                raise self._cell_error(points, row, i, str(error)) from None
+            if printed.has_footnote:
+                self.footnotes.append(f"{cells[row]!r} ({self.layout.place(points.records[row], i)})")
+        # Dividing by 100 gives the nearest float to the printed number, which multiplying by 0.01 does not.
+        values = np.where(sizes < 1, values / np.round(1 / sizes, 9), values * sizes)
+        if kind in ("vg", "tap"):
+            for row in np.flatnonzero((values <= 0) | (values >= 5)).tolist():
+                cause = f"{cells[row]!r} is no value in per unit; write a percentage with its % sign"
+                raise self._cell_error(points, row, i, cause)
+        return values, rounding * sizes
+
+    def _factor(self, i: int, kind: str, unit: str) -> float:
+        size = units.factor(kind, unit, self.problem.network.base_mva)
+        if size != 1:
+            self.conversions[i][unit] = size
+        return size
+
+    def _cell_error(self, points: Points, row: int, i: int, cause: str) -> InputError:
+        place = self.layout.place(points.records[row], i)
+        return InputError(f"{self.source}, {place}: {self.layout.headings[i]}: {cause}")
+
+    def _account_for_other_fields(self, points: Points) -> None:
+        """Sort the fields that are not read into those that may matter and those that do not."""
+        layout = self.layout
+        for i, text in enumerate(layout.headings):
+            heading = self.headings.get(i)
+            if i in points.label_fields or (heading and heading.is_named):
+                continue
+            name = text or (f"column {i + 1}" if layout.points_in_rows else layout.heading_places[i])
+            if heading:
+                layout.unused.append(("as --map says", repr(name)))
+            elif not any(numbers.is_number(word) for cell in points.cells[i] for word in (cell, *cell.split()[:1])):
+                if text or any(points.cells[i]):
+                    layout.unused.append(("without numbers", repr(name)))
+            elif may_matter(text) or points.units.get(i) or self.vocabulary.recognise(text):
+                self.unread.append(name)
+            else:
+                layout.unused.append(("no control or claim", repr(name)))
+
+    def _overview(self, points: Points, mark: str | None) -> str:
+        layout, count = self.layout, len(points.labels)
+        form = ", ".join(filter(None, [self.grid.form, self.grid.part, "with decimal commas" if mark == "," else ""]))
+        direction = "row" if layout.points_in_rows else "column"
+        amount = f"1 point in a {direction}" if count == 1 else f"{count:,} points in {direction}s"
+        fields = [repr(layout.headings[i]) if layout.headings[i] else "" for i in points.label_fields]
+        if not fields:
+            labels = "numbered from 0"
+        elif points.label_fields[0] in layout.name_fields:
+            labels = f"labelled by {' and '.join(layout.heading_places[i] for i in points.label_fields)}"
+        else:
+            labels = f"labelled by {' and '.join(filter(None, fields)) or 'the field without a heading'}"
+        return f"Read as {form}: {amount}, {labels}."
+
+    def _details(self, names: dict[int, str]) -> list[str]:
+        """The sentences on headings, footnotes, and all that is not used."""
+        renamed = []
+        for i, name in names.items():
+            converted = "".join(f" ({unit} × {size:g})" for unit, size in self.conversions[i].items())
+            if self.layout.headings[i] != name or converted:
+                renamed.append(f"{' '.join(self.layout.headings[i].split())} → {name}{converted}")
+        sentences = [f"Headings: {', '.join(renamed)}."] if renamed else []
+        if self.footnotes:
+            sentences.append(f"Footnote marks are passed over in {listing(self.footnotes)}.")
+        unused = defaultdict(list)
+        for why, what in self.layout.unused:
+            unused[why].append(what)
+        sentences += [f"Not used ({why}): {listing(items, 200)}." for why, items in unused.items()]
+        if self.unread:
+            sentences.append(
+                f"Not understood, though it may be a control or a claim: {', '.join(map(repr, self.unread))}. "
+                f'Use --map "{self.unread[0]}=NAME" or --map "{self.unread[0]}=ignore".'
+            )
+        return sentences

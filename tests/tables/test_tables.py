@@ -96,7 +96,7 @@ def test_parallel_taps_under_one_name_go_in_order(read):
         ("pg_2,vg_1\n40,abc\n", "line 2: vg_1: 'abc' is not a number"),
         ("pg_2,T6-9\n40,101.25\n", "write a percentage with its % sign"),
         ("pg_2,VG1 (kV)\n40,132\n", "the unit 'kv' is not understood"),
-        ("1,2\n3,4\n", "no heading names a control or an objective"),
+        ("a,b\n3,4\n", "no heading names a control or an objective"),
         ("", "no heading names"),
         ("cost,loss\n", "no numbers follow"),
     ],

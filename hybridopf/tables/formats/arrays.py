@@ -1,0 +1,228 @@
+"""DataFrames, arrays, lists and dicts, and the files that hold arrays: .mat, .npy and .npz."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hybridopf.errors import InputError, listing
+from hybridopf.files import MAX_FILE_BYTES, read_bytes
+from hybridopf.tables import bare
+from hybridopf.tables.grid import Grid, cell_of, check_size
+from hybridopf.tables.headings import IGNORE, Vocabulary, may_matter
+from hybridopf.tables.wordings import role_of
+
+IN_MEMORY = "the table"
+
+
+def grid_of(source: Any, vocabulary: Vocabulary) -> Grid:
+    """The grid of a table that is given as a Python object."""
+    if isinstance(source, pd.Series):
+        return _frame(source.to_frame(), "a Series")
+    if isinstance(source, pd.DataFrame):
+        return _frame(source, "a DataFrame")
+    if isinstance(source, Mapping):
+        if source and all(isinstance(value, Mapping | pd.Series) for value in source.values()):
+            return _frame(pd.DataFrame(dict(source)), "a dict")
+        return _Variables(IN_MEMORY, source, vocabulary).grid("a dict")
+    if isinstance(source, list | tuple):
+        if source and all(isinstance(row, Mapping | pd.Series) for row in source):
+            return _frame(pd.DataFrame([dict(row) for row in source]), "a list of dicts")
+        rows: list[Any] = [source]
+        if any(map(_is_row, source)):
+            rows = [row if _is_row(row) else [row] for row in source]
+        check_size(IN_MEMORY, sum(map(len, rows)))
+        return _numbered("a list", [[cell_of(value) for value in row] for row in rows])
+    if hasattr(source, "columns") and hasattr(source, "to_dict"):  # another library's frame
+        return _frame(pd.DataFrame({name: list(source[name]) for name in source.columns}), "a DataFrame")
+    if hasattr(source, "__array__"):
+        return _array(IN_MEMORY, np.asanyarray(source), "an array")
+    raise InputError(f"a table is a file's path, a DataFrame, a dict, an array or a list, not {type(source).__name__}")
+
+
+def read_numpy(path: Path, vocabulary: Vocabulary) -> list[Grid]:
+    data = read_bytes(path)
+    try:
+        stored = np.load(io.BytesIO(data), allow_pickle=False)
+        if not isinstance(stored, np.ndarray):
+            if sum(entry.file_size for entry in stored.zip.infolist()) > MAX_FILE_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 2**20} MiB")
+            stored = dict(stored)
+    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        cause = "it holds Python objects, or is another kind of file" if "pickle" in str(error) else error
+        raise InputError(f"{path}: not a readable NumPy file ({cause})") from None
+    if isinstance(stored, np.ndarray):
+        return [_array(str(path), stored, "a NumPy file")]
+    return [_Variables(str(path), stored, vocabulary).grid("a NumPy file")]
+
+
+def read_mat(path: Path, vocabulary: Vocabulary) -> list[Grid]:
+    from scipy.io import loadmat
+
+    data = read_bytes(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            stored = loadmat(io.BytesIO(data), simplify_cells=True)
+    except Exception as error:  # scipy raises many kinds on a damaged file
+        raise InputError(f"{path}: not a readable .mat file ({error}); save it with -v7") from None
+    variables = {name: value for name, value in stored.items() if not name.startswith("__")}
+    return [_Variables(str(path), variables, vocabulary).grid("a MATLAB file")]
+
+
+def _is_row(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str | bytes)
+
+
+def _numbered(form: str, rows: list[list[str]]) -> Grid:
+    return Grid(form, rows, [f"row {number}" for number in range(len(rows))])
+
+
+def _cells(values: Any) -> list[str]:
+    """A column's cells. A float32 keeps its own shortest digits."""
+    if values.dtype == np.float64 or values.dtype.kind in "iu":
+        values = values.tolist()
+    return [cell_of(value) for value in values]
+
+
+def _array(source: str, array: Any, form: str) -> Grid:
+    check_size(source, array.size)
+    if array.dtype.names:
+        return _frame(pd.DataFrame(array.ravel()), form)
+    if isinstance(array, np.matrix):
+        array = np.asarray(array)
+    if array.ndim > 2 and (array := array.squeeze()).ndim > 2:
+        raise InputError(f"{source}: has {array.ndim} dimensions, and a table has two")
+    return _numbered(form, [_cells(row) for row in np.atleast_2d(array)] if array.size else [])
+
+
+def _frame(frame: pd.DataFrame, form: str) -> Grid:
+    """A frame's index becomes its first columns, and its headings the first row, unless they only count."""
+    check_size(IN_MEMORY, frame.size)
+    levels = [] if _only_counts(frame.index) else [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
+    columns = [_cells(values.to_numpy()) for values in (*levels, *(column for _, column in frame.items()))]
+    grid = _numbered(form, [list(row) for row in zip(*columns, strict=True)])
+    grid.index_columns = len(levels)
+    if not _only_counts(frame.columns) or any(level.name for level in levels):
+        grid.rows.insert(0, [_heading(name) for name in (*(level.name for level in levels), *frame.columns)])
+        grid.places.insert(0, "the header")
+    return grid
+
+
+def _only_counts(index: pd.Index) -> bool:
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+
+
+def _heading(name: Any) -> str:
+    parts = name if isinstance(name, tuple) else (name,)
+    return " ".join(text for part in parts if (text := cell_of(part)) and not text.startswith("Unnamed: "))
+
+
+class _Variables:
+    """Named arrays as one table: vectors under their own names, and matrices by the order that fits them."""
+
+    def __init__(self, source: str, variables: Mapping[Any, Any], vocabulary: Vocabulary) -> None:
+        self.source, self.vocabulary = source, vocabulary
+        self.arrays = dict(_flattened(variables))
+        check_size(source, sum(array.size for array in self.arrays.values()))
+        self.reading: list[str] = []
+
+    def grid(self, form: str) -> Grid:
+        vocabulary = self.vocabulary
+        ignored = [name for name in self.arrays if (h := vocabulary.recognise(name)) and h.kind == IGNORE]
+        for name in ignored:
+            vocabulary.take_mapped(name)
+        arrays = {name: array for name, array in self.arrays.items() if name not in ignored}
+        vectors = {name: array for name, array in arrays.items() if array.ndim == 1}
+        named = [name for name in vectors if vocabulary.recognise(name) or vocabulary.recognise(_field(name))]
+        count = len(vectors[named[0]]) if named else None
+        for name in named:
+            if len(vectors[name]) != count:
+                raise InputError(
+                    f"{self.source}: {name} has {len(vectors[name])} values and {named[0]} has {count}. "
+                    f'Leave one out, as in --map "{name}=ignore"'
+                )
+        unnamed = {name: array for name, array in arrays.items() if name not in named and array.size}
+        matrices = self._matrices(
+            {name: array for name, array in unnamed.items() if len(array) != count or array.ndim > 1}, count
+        )
+        if not named and not matrices:
+            raise InputError(
+                f"{self.source}: no variable is named as a control or an objective, or has a fitting size; it has "
+                f"{listing(map(self._described, arrays)) or 'none'}. {bare.what_would_fit(vocabulary.problem)}"
+            )
+        columns = [
+            (name, column)
+            for order, values in matrices.values()
+            for name, column in zip(order.names, values.T, strict=True)
+        ]
+        count = count if named else len(columns[0][1])
+        alongside = [name for name, array in vectors.items() if name not in matrices and len(array) == count]
+        columns += [(name if vocabulary.recognise(name) else _field(name), vectors[name]) for name in alongside]
+        grid = _numbered(form, [list(row) for row in zip(*(_cells(column) for _, column in columns), strict=True)])
+        grid.rows.insert(0, [name for name, _ in columns])
+        grid.places.insert(0, "the variables")
+        left = [name for name in arrays if name not in matrices and name not in alongside]
+        grid.unread = [name for name in left if count != 1 and count in arrays[name].shape and may_matter(name)]
+        grid.reading = self.reading
+        for why, names in (("as --map says", ignored), ("of a size that does not fit", left)):
+            if names:
+                grid.reading.append(f"Variables not used ({why}): {', '.join(map(self._described, names))}.")
+        return grid
+
+    def _described(self, name: str) -> str:
+        return f"{name} ({'×'.join(map(str, self.arrays[name].shape))})"
+
+    def _matrices(self, arrays: dict[str, Any], count: int | None) -> dict[str, tuple[bare.Order, Any]]:
+        """The arrays that fit an order and agree on the number of points, each with its points in rows."""
+        options = {name: self._orientations(array) for name, array in arrays.items() if role_of(name) in ("", "point")}
+        if count is None:
+            fits = [(order.has_controls, len(values)) for found in options.values() for order, values in found[:1]]
+            count = max(fits, default=(False, 0))[1]
+        chosen: dict[str, tuple[bare.Order, Any]] = {}
+        for name, found in options.items():
+            for order, values in [option for option in found if len(option[1]) == count][:1]:
+                for other, (other_order, _) in chosen.items():
+                    if set(order.names) & set(other_order.names):
+                        raise InputError(
+                            f"{self.source}: both {other} and {name} could hold {order.description}. "
+                            f'Leave one out, as in --map "{name}=ignore"'
+                        )
+                chosen[name] = order, values
+                direction = "row" if values.shape == np.atleast_2d(arrays[name]).shape else "column"
+                self.reading.append(
+                    f"{self._described(name)} is read, a point to a {direction}, as {order.description}."
+                )
+        return chosen
+
+    def _orientations(self, array: Any) -> list[tuple[bare.Order, Any]]:
+        """The ways in which an array fits, the likelier first."""
+        if array.dtype.kind not in "fiu" or array.ndim > 2:
+            return []
+        sides = [np.atleast_2d(array), np.atleast_2d(array).T]
+        orders = [bare.best_order(values.astype(float), self.vocabulary.problem) for values in sides]
+        found = [(order, values) for order, values in zip(orders, sides, strict=True) if order]
+        return found[::-1] if bare.stands_in_columns(*orders) else found
+
+
+def _field(name: str) -> str:
+    return name.rpartition(".")[2] if name.replace(".", "_").isidentifier() else name
+
+
+def _flattened(variables: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each variable as an array, and each field of a struct as `struct.field`."""
+    for key, value in variables.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+            value = {field: [item.get(field) for item in value] for field in value[0]}  # an array of structs
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{name}.")
+            continue
+        try:
+            yield name, np.atleast_1d(np.squeeze(value))
+        except ValueError:  # rows of different lengths
+            yield name, np.array([str(item) for item in value])

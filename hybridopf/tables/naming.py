@@ -1,0 +1,143 @@
+"""Which of the model's controls and claims the headings of a table stand for."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from hybridopf.errors import listing
+from hybridopf.problem import Problem
+from hybridopf.problem.controls import find_branches
+from hybridopf.tables.headings import Heading
+
+_COUNTED = {"pg": "generators", "qg": "generators", "vg": "generator buses", "tap": "taps", "qc": "capacitor banks"}
+
+
+class HeadingError(ValueError):
+    """The heading at `position` cannot be read."""
+
+    def __init__(self, position: int, cause: str) -> None:
+        super().__init__(cause)
+        self.position = position
+
+
+class Naming:
+    """Gives front.csv's names to headings. All of one kind are numbered the same way: by bus, or 1, 2, 3."""
+
+    def __init__(self, headings: Mapping[int, Heading], problem: Problem) -> None:
+        self.problem = problem
+        self.names: dict[int, str] = {}
+        self.load_voltages: list[int] = []
+        self.reading: list[str] = []
+        self.notes: list[str] = []
+        kinds: dict[str, dict[int, Heading]] = defaultdict(dict)
+        for position, heading in headings.items():
+            kinds[heading.kind][position] = heading
+        reactive = kinds.pop("q", {})
+        for position, kind in self._bank_or_generator(reactive, kinds).items():
+            kinds[kind][position] = reactive[position]
+        for kind, group in kinds.items():
+            self.names |= self._name_kind(kind, group) if kind in _COUNTED else dict.fromkeys(group, kind)
+        self.names = dict(sorted(self.names.items()))
+        self._separate_repeats()
+
+    def _valid(self, kind: str) -> list[str]:
+        if kind in ("pg", "qg"):
+            return [f"{kind}_{label}" for label in self.problem.network.unit_labels]
+        return [name for name in self.problem.controls.names if name.startswith(f"{kind}_")]
+
+    def _bank_or_generator(self, group: dict[int, Heading], others: dict[str, dict[int, Heading]]) -> dict[int, str]:
+        """Tell for each heading such as Q10 whether it is a bank ("qc") or a generator's output ("qg")."""
+        valid = {kind: self._valid(kind) for kind in ("qc", "qg")}
+        options = {
+            position: [kind for kind in valid if _name(kind, heading.numbers) in valid[kind]]
+            for position, heading in group.items()
+        }
+        for_all = [kind for kind in valid if all(kind in kinds for kinds in options.values())]
+        if not for_all and not all(options.values()):
+            for_all = [kind for kind in valid if _counts_from(1, len(valid[kind]), group)]
+        if len(for_all) == 1:
+            return dict.fromkeys(group, for_all[0])
+        chosen = {}
+        for position, kinds in options.items():
+            numbers = group[position].numbers
+            free = [kind for kind in kinds if all(h.numbers != numbers for h in others.get(kind, {}).values())]
+            if not kinds:
+                raise HeadingError(position, f"bus {numbers[0]} has neither a capacitor bank nor a generator")
+            if len(kinds) > 1 and len(free) != 1:
+                raise HeadingError(
+                    position, f"it may be the bank {_name('qc', numbers)} or the generator's {_name('qg', numbers)}"
+                )
+            chosen[position] = (free or kinds)[0]
+        return chosen
+
+    def _name_kind(self, kind: str, group: dict[int, Heading]) -> dict[int, str]:
+        valid = self._valid(kind)
+        names = {position: _name(kind, heading.numbers) for position, heading in group.items()}
+        notes = []
+        for position, name in names.items():
+            if kind == "tap" and name not in valid and (meant := self._tap_meant(group[position].numbers, valid)):
+                notes.append(f"{name} is read as {meant}, with its value as the ratio at bus {meant.split('_')[1]}.")
+                names[position] = meant
+        unknown = [position for position, name in names.items() if name not in valid]
+        printed = {position: heading for position, heading in group.items() if not heading.mapped}
+        if unknown and set(unknown) <= set(printed) and self._is_counted(kind, printed, valid):
+            numbers = sorted(heading.numbers[0] for heading in printed.values())
+            self.reading.append(
+                f"The {kind} headings {numbers[0]} to {numbers[-1]} are taken to count the {_COUNTED[kind]} in the "
+                "model's order; their numbers are not those of buses or branches."
+            )
+            return names | {position: valid[heading.numbers[0] - 1] for position, heading in printed.items()}
+        if kind == "vg" and set(valid) <= set(names.values()):
+            buses = {f"vg_{number}" for number in self.problem.network.buses.number}
+            self.load_voltages = [position for position in unknown if position in printed and names[position] in buses]
+            names = {position: name for position, name in names.items() if position not in self.load_voltages}
+        for position in unknown:
+            if position in names:
+                has = f"it has {listing(valid, 20)}" if valid else f"add a model file with {kind} controls"
+                raise HeadingError(position, f"the model has no {names[position]}; {has}")
+        self.notes += notes
+        return names
+
+    def _is_counted(self, kind: str, group: dict[int, Heading], valid: list[str]) -> bool:
+        """Whether the headings count all of their kind. The first generator may be left out if it is the slack."""
+        slack_first = kind == "pg" and valid[0] not in self.problem.controls.names
+        return _counts_from(1, len(valid), group) or (slack_first and _counts_from(2, len(valid), group))
+
+    def _tap_meant(self, numbers: tuple[int, ...], valid: list[str]) -> str | None:
+        """A tap named from its other end, by its row in the branch table, or with its buses run together."""
+        network = self.problem.network
+        if len(numbers) == 1:
+            found = [k for k, row in enumerate(network.branches.row.tolist()) if row + 1 == numbers[0]]
+        else:
+            found = find_branches(network, *numbers[:3])
+        if not found and len(numbers) == 3:  # T11_6_9
+            found = find_branches(network, numbers[1], numbers[2])
+        if found:
+            name = f"tap_{network.branch_labels[found[0]]}"
+            return name if name in valid else None
+        joined = [name for name in valid if name.count("_") == 2 and (int(name[4:].replace("_", "")),) == numbers]
+        return joined[0] if len(joined) == 1 else None
+
+    def _separate_repeats(self) -> None:
+        """Papers print parallel transformers under one name, one after the other. Any other repeat is a fault."""
+        taken: set[str] = set()
+        for position, first in self.names.items():
+            name, circuit = first, 1
+            while (
+                name in taken and first.startswith("tap_") and f"{first}_{circuit + 1}" in self.problem.controls.names
+            ):
+                circuit += 1
+                name = f"{first}_{circuit}"
+            if name in taken:
+                raise HeadingError(position, f"{name} stands twice")
+            taken.add(name)
+            self.names[position] = name
+
+
+def _name(kind: str, numbers: tuple[int, ...]) -> str:
+    if kind in ("pg", "qg") and numbers[1:] == (1,):  # the first unit on a bus
+        numbers = numbers[:1]
+    return "_".join(map(str, (kind, *numbers)))
+
+
+def _counts_from(first: int, last: int, group: dict[int, Heading]) -> bool:
+    return sorted(heading.numbers for heading in group.values()) == [(n,) for n in range(first, last + 1)]

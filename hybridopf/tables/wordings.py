@@ -1,0 +1,103 @@
+"""The field's words for objectives, controls, and the other things that stand in a table.
+
+The patterns match a heading in lower case, without its unit, spaces and punctuation.
+"""
+
+import re
+
+from hybridopf.tables.markup import without_footnotes
+
+_ACTIVE = "(?:active|real|power|transmission|line|network|grid|system|total|mw)*"
+_FILLER = (
+    "(?:total|tot|overall|sumof|sum|σ|the|best|optimal|optimum|optimi[sz]ed|minimum|min|final|system|value"
+    "|objective|obj|function|claimed|reported)*"
+)
+_OBJECTIVES = {
+    "cost": "(?:fuel|generation|generating|generators?|gen|production|operating|operation|operational|thermal"
+    "|quadratic|basic|active|real|power|valvepoint)*costs?(?:of(?:fuel|generation|powergeneration))?"
+    "(?:(?:with|without|considering|including)?(?:valvepoints?(?:loading)?(?:effects?)?|vpe|vple?))?"
+    "|t?fc|q?fcost|t?gc|tfgc|qfc|fuel|ctotal|ffuel",
+    "loss": f"{_ACTIVE}(?:p|f|tp)?loss(?:es)?(?:of)?{_ACTIVE}p?|t?pl|tnl|t?apl|aptl",
+    "qloss": "(?:(?:reactive|mvar)(?:power|transmission|line)*q?|q)loss(?:es)?|loss(?:es)?q|ql",
+    "vdev": "(?:load|bus|pq|absolute|cumulative)*(?:voltages?|volt|v)(?:magnitude|profile)?(?:deviations?|dev)"
+    "(?:index|(?:at|of)?(?:the)?(?:load|pq)bus(?:es)?)?|[tsf]?vd(?:pq)?|δv|dv",
+    "lindex": "(?:max|maximum)?(?:voltagestability)?lindex(?:max)?|lj?max|maxlj?|voltagestability(?:index|indicator)l"
+    "|voltagestability(?:index|indicator)lmax",
+    "modal": "(?:modal(?:index)?)?1λ(?:i|min)?|modalindex",
+    "emission": "(?:gas|pollutant|pollution|atmospheric|fuel)*emissions?(?:level|rate)?|femission",
+}
+OBJECTIVES = {name: re.compile(f"{_FILLER}(?:{words}){_FILLER}") for name, words in _OBJECTIVES.items()}
+
+_OF_UNIT = "(?:of|at)?(?:generator|gen|unit|g)?"
+# What stands before the number. "q" is a bank or a generator, whichever the bus has.
+_CONTROLS = {
+    "pg": f"(?:slack|swing)?(?:generator|gen)?(?:p|(?:active|real)?power(?:output|generation)?){_OF_UNIT}|pth|ptg",
+    "vg": f"(?:generator|gen|bus)?(?:v|u|vm|vset|voltage(?:magnitude|setpoint)?){_OF_UNIT}",
+    "qg": "(?:q|reactivepower(?:output)?)(?:of|at)?(?:generator|gen|unit|g)|(?:generator|gen)q",
+    "qc": "q(?:cap|comp|shunt|sh|sc|svc|cb|c|s)|b(?:sh|c|s)|c|cb|sc|shunt(?:capacitor|var)?|cap|capacitor(?:bank)?",
+    "q": "q",
+    "tap": "(?:transformer)?(?:tap(?:ratio|setting|changer)?|ratio)|transformer|tr|ts|tc|tp|t|o?ltc",
+    "nth objective": "f|obj|objective|objectivefunction|of|fobj|fit|fitness|fval",
+    "nth column": "x|var|variable|col|column",
+}
+CONTROLS = {kind: re.compile(f"(?:{words})(?:at|of)?(?:bus|branch|line)?") for kind, words in _CONTROLS.items()}
+SLACK = re.compile(
+    "pg?(?:slack|swing|ref)|(?:slack|swing)(?:bus|generator|gen)?(?:(?:active|real)?power|pg?)?(?:output)?"
+)
+
+_POINT = (
+    "(?:point|solution|sol|method|algorithm|technique|approach|optimi[sz]er|case|scenario|run|trial|name|label|row"
+    "|individual|particle|sample|study|test)s?(?:no|nr|number|id|name|index)?|id|idx|index|s?no|s[lr]no|nr|number|n"
+    "|unnamed\\d*|x|"
+)
+_VARIABLE = (
+    "(?:control|decision|design|optimal)?(?:variable|parameter|quantity|quantities|setting|control|item|symbol)s?"
+    "(?:name|units?)?"
+)
+_BOUND = "(?:min|max|minimum|maximum|lower|upper|low|high)"
+_ROLES = {
+    "point": _POINT,  # names or numbers the points
+    "variable": _VARIABLE,  # stands over the headings
+    "limit": f"(?:limits?|bounds?|ranges?|[pqvtxu]g?)?{_BOUND}{{1,2}}(?:limit|lim|bound|value)?s?"
+    "|limits?|bounds?|ranges?|lb|ub|steps?(?:size)?",
+    "summary": "(?:grand|sub)?totals?|sum|mean|average|avg|median|std|stdev|stddev|sd|standarddeviation|variance|count"
+    "|(?:difference|diff|change|reduction|saving|improvement)s?",
+    "position": "bus(?:no|number)?|from(?:bus)?|to(?:bus)?|branch(?:no)?|location",
+    "unit": "units?",
+    "harmless": "(?:cpu|run|running|wall|elapsed|execution|computation|computational|computing|simulation|solve"
+    "|solution|average|avg|mean|total)*(?:time|cpu|seconds)(?:s|sec|secs|seconds|ms|min|h)?|ts"
+    "|(?:no|numberof|num|n|max)?(?:iter|iteration|generations|evaluation|eval|run)s?|nfes?|fes|seed|rank|year|date"
+    "|w\\d*|weights?.*|.*weights?|crowding(?:distance)?|membership|(?:note|comment|remark)s?\\d*|ref|references?"
+    "|status|feasible|converged|pop(?:ulation)?(?:size)?|(?:base|initial)(?:case|values?)?|values?",
+}
+_ROLE = {role: re.compile(words) for role, words in _ROLES.items()}
+_QUANTITY = re.compile(
+    "cost|loss|deviat|objective|fitness|emissi|emisi|volt|power|generat|stabil|index|slack|swing|shunt|capacit|fuel"
+    "|price|reactive|transformer|compensat|eigen|dispatch|output|kosten|coût|custo|verlust|p[eé]rd[ia]|perte"
+    "|^(?:obj|tap|var|ratio|vdev|fval|f$|j$|[pqvtl]g?$|qc$|[σδλ])"
+)
+
+
+def squeezed(text: str) -> str:
+    """The letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", text.lower().replace("∑", "σ").replace("∆", "δ"))
+
+
+def role_of(text: str) -> str:
+    """What a text that names no control or objective stands for: a key of `_ROLES`, or empty."""
+    if len(text) > 60:
+        return ""
+    words = squeezed(without_footnotes(text))
+    before_bracket = squeezed(re.split(r"[(\[]", without_footnotes(text))[0]) or words
+    for role, pattern in _ROLE.items():
+        # "Min (cost)" is the point of least cost, so a bracket is only passed over if it names no quantity.
+        if pattern.fullmatch(words) or (pattern.fullmatch(before_bracket) and not _QUANTITY.search(words)):
+            return role
+    return ""
+
+
+def names_a_quantity(text: str) -> bool:
+    """Whether a heading has a word of the field, is an abbreviation, or is a symbol with a number."""
+    text = without_footnotes(text[:200])
+    symbol = re.match(r"[^\W\d_]{1,5}[\s_(\[-]*\d|[A-Z]{2,5}\b", text)
+    return bool(symbol or _QUANTITY.search(squeezed(text)))
