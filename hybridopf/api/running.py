@@ -2,7 +2,9 @@
 
 import logging
 import os
-from contextlib import ExitStack, suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,10 @@ from hybridopf.exact.locate import EMBEDDED
 from hybridopf.files import to_json, write_file
 from hybridopf.hybrid.checkpoint import Checkpoint
 from hybridopf.hybrid.monitor import Monitor, Progress
-from hybridopf.hybrid.settings import Resolved, make_settings
+from hybridopf.hybrid.settings import ALGORITHMS, Resolved, make_settings
 from hybridopf.output import folder as folders
-from hybridopf.output.result import PathLike, Result, csv_text, load_result, write_result
+from hybridopf.output.record import CHECKPOINT, REFERENCE, RUN, SUMMARY, read_run, run_record, stored_problem
+from hybridopf.output.result import PathLike, Result, csv_text, load_result, read_points, write_result
 from hybridopf.output.summary import (
     anchor_records,
     common_summary,
@@ -43,8 +46,11 @@ def solve(
     resolved = resolve_settings(problem, settings)
     if out is None:
         return _run(problem, resolved, progress)
-    with folders.claimed(Path(out), problem, resolved.record(), overwrite):
-        return _run(problem, resolved, progress, Path(out), Checkpoint(Path(out, folders.CHECKPOINT)))
+    with folders.claimed(Path(out), overwrite) as folder, folder.starting(problem, _record(problem, resolved)):
+        checkpoint = Checkpoint(folder.home / CHECKPOINT)
+        result = _run(problem, resolved, progress, checkpoint)
+        _store(result, folder, checkpoint)
+    return result
 
 
 def resolve_settings(problem: Problem, settings: dict[str, Any]) -> Resolved:
@@ -68,56 +74,106 @@ def resume(
     time_limit: float | None = None,
     threads: int | None = None,
     problem: Problem | None = None,
+    algorithm: Callable[..., None] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Continue a run, or extend it to `generations` in all. The front is that of an unbroken run."""
-    folder = Path(folder)
-    folders.read_run(folder)  # before the lock, which would make a folder that is not there
-    with folders.locked(folder):
-        stored = folders.read_run(folder)["settings"]
-        if stored is None:
+    """Continue a run, or extend it to `generations` in all. The front is that of an unbroken run.
+
+    What Python code defined must be given again: the `problem` if it has objectives or constraints of
+    your own, and the `algorithm` if it is your own optimiser.
+    """
+    with folders.reopened(Path(folder)) as held:
+        record = read_run(held.home)
+        if record["settings"] is None:
             raise InputError(f"{folder}: holds a reference and no run to resume")
-        changes = {"generations": generations, "evaluations": None} if generations is not None else {}
-        own = folders.stored_problem(folder, problem)
-        settings = make_settings(stored | changes | {"time_limit": time_limit, "threads": threads}).resolved(own)
-        with suppress(InputError):
-            result = load_result(folder, problem)
-            if result.summary["finished"] and all(
-                result.summary["settings"][key] == getattr(settings, key) for key in ("generations", "evaluations")
-            ):
-                return result
-        checkpoint = Checkpoint(folder / folders.CHECKPOINT)
+        own = stored_problem(held.home, record, problem)
+        stored = record["settings"] | {"time_limit": time_limit, "threads": threads}
+        if generations is not None:
+            stored |= {"generations": generations, "evaluations": None}
+        earlier = _earlier_result(held, problem)
+        if earlier and _is_complete(earlier, stored):
+            make_settings({"time_limit": time_limit, "threads": threads})
+            return earlier
+
+        settings = make_settings(stored | {"algorithm": _algorithm(held.path, record, algorithm)}).resolved(own)
+        checkpoint = Checkpoint(held.home / CHECKPOINT)
         state = checkpoint.load()
-        if generations is not None and state and generations < state[0]["generation"]:
-            raise InputError(f"{folder}: has done {state[0]['generation']} generations already; give the new total")
-        folders.write_run(folder, own, settings.record())
-        return _run(own, settings, progress, folder, checkpoint)
+        done = max(state[0]["generation"] if state else 0, earlier.summary["generations"] if earlier else 0)
+        if generations is not None and generations < done:
+            raise InputError(f"{folder}: has done {done} generations already; give the new total")
+        held.rewrite_record(_record(own, settings))
+        result = _run(own, settings, progress, checkpoint)
+
+        if earlier and not result.summary["finished"] and _is_no_further(result, earlier):
+            note = "The time limit came before the run got further than the stored result, which stays."
+            return replace(earlier, summary=earlier.summary | {"notes": [*earlier.summary["notes"], note]})
+        if result.reference.empty and not held.has_successor:
+            with suppress(InputError):  # the problem is the same, so its reference still holds
+                result = replace(result, reference=read_points(held.path / REFERENCE, own.objective_names))
+        _store(result, held, checkpoint)
+    return result
+
+
+def _record(problem: Problem, settings: Resolved) -> dict[str, Any]:
+    return run_record(problem, settings.record(), callable(settings.algorithm))
+
+
+def _earlier_result(folder: folders.RunFolder, problem: Problem | None) -> Result | None:
+    """What the run in hand has given so far, if that is whole."""
+    if not folder.has_successor:
+        with suppress(InputError):
+            return load_result(folder.path, problem)
+    return None
+
+
+def _is_complete(result: Result, settings: dict[str, Any]) -> bool:
+    same_budget = all(result.summary["settings"][key] == settings[key] for key in ("generations", "evaluations"))
+    return result.summary["finished"] and same_budget
+
+
+def _is_no_further(result: Result, earlier: Result) -> bool:
+    return result.summary["evaluations"] <= earlier.summary["evaluations"]
+
+
+def _algorithm(folder: Path, record: dict[str, Any], given: Callable[..., None] | None) -> Any:
+    """The stored algorithm's name, or the user's optimiser once it is known to have that name."""
+    name = record["settings"]["algorithm"]
+    if not record.get("own_optimiser") and name in ALGORITHMS:
+        if given is not None and given != name:
+            raise InputError(f"{folder}: {RUN} names the built-in algorithm {name!r}; leave algorithm= out")
+        return name
+    if not callable(given):
+        raise InputError(
+            f"{folder}: its optimiser {name!r} came from Python code. Continue it there, with "
+            f"hybridopf.resume({str(folder)!r}, algorithm={name}), and generations= to extend it"
+        )
+    if (found := make_settings({"algorithm": given}).algorithm_name) != name:
+        raise InputError(f"{folder}: the run's optimiser is {name!r}, and the one given is {found!r}")
+    return given
 
 
 def _run(
-    problem: Problem,
-    settings: Resolved,
-    progress: Progress | None,
-    folder: Path | None = None,
-    checkpoint: Checkpoint | None = None,
+    problem: Problem, settings: Resolved, progress: Progress | None, checkpoint: Checkpoint | None = None
 ) -> Result:
     monitor = Monitor(progress)
     from hybridopf.hybrid.run import run
 
     outcome = run(problem, settings, monitor, checkpoint)
     front, reference = outcome.front, outcome.reference
-    result = Result(
+    return Result(
         points_frame(problem, front.objectives, front.x, front.memo),
         solutions_frame(problem.convexified, reference.points if reference else []),
-        run_summary(problem, settings, outcome),
+        run_summary(problem, settings, outcome) | {"own_optimiser": callable(settings.algorithm)},
         front.memo,
         lambda: problem,
     )
-    if folder and checkpoint:
-        write_result(folder, result)
-        if outcome.finished:
-            checkpoint.forget_solves()
-    return result
+
+
+def _store(result: Result, folder: folders.RunFolder, checkpoint: Checkpoint) -> None:
+    with folder.finishing(result.summary["finished"]) as staging:
+        write_result(staging, result)
+    if result.summary["finished"]:
+        checkpoint.forget_solves()
 
 
 def anchors(problem: Problem, *, solver: str = EMBEDDED, threads: int | None = None) -> dict[str, Any]:
@@ -152,9 +208,7 @@ def epsilon(
 ) -> pd.DataFrame:
     """The ε-constraint reference alone, steps relaxed, with front.csv's columns. `attrs` holds its summary."""
     settings = resolve_settings(problem, {"solver": solver, "threads": threads, "reference_points": points})
-    with ExitStack() as stack:
-        if out is not None:
-            stack.enter_context(folders.claimed(Path(out), problem, None, overwrite))
+    with nullcontext() if out is None else folders.claimed(Path(out), overwrite) as folder:
         from hybridopf.analysis.validation import open_reference
 
         monitor = Monitor(progress)
@@ -176,11 +230,12 @@ def epsilon(
             "seconds": dict(monitor.seconds),
             "sweep": levels,
         }
-        if out is not None:
+        if folder:
             from hybridopf.output.plots import front_figure, save_figure
 
-            write_file(Path(out, folders.REFERENCE), csv_text(frame))
-            save_figure(front_figure(None, frame, summary), Path(out, "front"))
-            write_file(Path(out, folders.SUMMARY), to_json(summary) + "\n")
+            with folder.saving(problem, run_record(problem, None)) as staging:
+                write_file(staging / REFERENCE, csv_text(frame))
+                save_figure(front_figure(None, frame, summary), staging / "front")
+                write_file(staging / SUMMARY, to_json(summary) + "\n")
     frame.attrs = {key: value for key, value in summary.items() if key != "sweep"}
     return frame

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -69,8 +69,7 @@ def run(
 
     problem = o.load_problem(model, objectives, bounds, weights, continuous)
     settings = resolve_settings(problem, {name: given[name] for name in Settings.model_fields})
-    folder = out or _fresh(problem)
-    with _resumable(folder), progress_bar() as progress:
+    with _folder(out, problem) as folder, _resumable(folder), progress_bar() as progress:
         result = hybridopf.solve(problem, out=folder, overwrite=overwrite, progress=progress, **dict(settings))
     _show_run(result.summary, folder, json)
 
@@ -128,8 +127,7 @@ def epsilon(
 
     problem = o.load_problem(model, objectives, bounds)
     resolve_settings(problem, {"reference_points": points, "solver": solver, "threads": threads})
-    folder = out or _fresh(problem, "reference")
-    with progress_bar() as progress:
+    with _folder(out, problem, "reference") as folder, progress_bar() as progress:
         frame = hybridopf.epsilon(
             problem,
             points=points,
@@ -170,10 +168,10 @@ def report(
     print(f"Written to {path}")
 
 
-def _fresh(problem: Any, *more: str) -> Path:
-    from hybridopf.output.folder import fresh_folder
+def _folder(out: Path | None, problem: Any, *more: str) -> AbstractContextManager[Path]:
+    from hybridopf.output.folder import output_folder
 
-    return fresh_folder("-".join([problem.name, *problem.objective_names, *more]))
+    return output_folder(out, "-".join([problem.name, *problem.objective_names, *more]))
 
 
 @contextmanager
@@ -181,7 +179,9 @@ def _resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError):
-        if (folder / "run.json").is_file():
+        from hybridopf.output.folder import holds_run
+
+        if holds_run(folder):
             print(f"Stopped. Continue with: hybridopf resume {folder}", file=sys.stderr)
         raise
 

@@ -28,7 +28,10 @@ def compare(
     seeds: Annotated[int | None, Option(help="Runs of each method, with the seeds 1 to N. Default: 10.")] = None,
     evaluations: Annotated[int | None, Option(help="Power flows for each run. Default: 50000.")] = None,
     seconds: Annotated[float | None, Option(help="Wall time for each run, in place of a number of flows.")] = None,
-    target: Annotated[float | None, Option(help="The hypervolume share to reach. Default: 0.99.")] = None,
+    target: Annotated[
+        float | None,
+        Option(help="The hypervolume share to reach. Default: 0.99. For one objective 0.999, a gap of 0.1%."),
+    ] = None,
     reference_points: o.Points = None,
     out: Annotated[
         Path | None,
@@ -42,9 +45,10 @@ def compare(
 
     Exits 1 if a run crashed; the rest of the study is still written.
     """
-    from hybridopf.output.folder import fresh_folder
+    from hybridopf.output.folder import output_folder
     from hybridopf.studies.compare import carry_out
     from hybridopf.studies.plan import make_plan
+    from hybridopf.studies.tables import study_tables
 
     lists = {
         "algorithms": algorithms,
@@ -61,8 +65,7 @@ def compare(
         "target": target,
     }
     plan = make_plan(models, given | {"reference_points": reference_points})
-    folder = out or fresh_folder("study")
-    with progress_bar() as progress:
+    with output_folder(out, "study") as folder, progress_bar() as progress:
         study = carry_out(plan, folder, workers, scheduler, progress)
     if json:
         emit_json(
@@ -73,7 +76,7 @@ def compare(
             }
         )
     else:
-        show(*study._tables)
+        show(*study_tables(study.table, study.tests, study.ranks))
         show_notes(study.notes)
         print(f"Written to {folder}")
     raise Exit(int(study.runs["status"].str.startswith("failed").any()))
@@ -93,7 +96,7 @@ def reproduce(
     json: o.Json = False,
 ) -> None:
     """Run the paper's scenarios, and set the results beside its tables."""
-    from hybridopf.output.folder import fresh_folder
+    from hybridopf.output.folder import output_folder
     from hybridopf.studies.paper import check_choice, compromise_tables
 
     try:
@@ -102,8 +105,7 @@ def reproduce(
         raise InputError(f"--scenarios takes numbers from 1 to 7, such as 1,2,7; found {scenarios!r}") from None
     names = [name.strip() for name in systems.split(",")]
     check_choice(names, numbers)
-    folder = out or fresh_folder("paper")
-    with progress_bar() as progress:
+    with output_folder(out, "paper") as folder, progress_bar() as progress:
         table = hybridopf.reproduce(
             folder,
             systems=names,

@@ -77,7 +77,8 @@ class Search:
         settings, batches = self.settings, []
         if self.exact and self.payoff and self.payoff.solved and settings.seeding != "none":
             points = settings.seed_points if settings.seeding == "epsilon" else 0
-            for solutions in make_seeds(self.exact, self.payoff, points, self._patience):
+            credit = self._credit if self.monitor.history is not None and self.exact.problem is self.problem else None
+            for solutions in make_seeds(self.exact, self.payoff, points, self._patience, credit):
                 self.seeds += [solution for solution in solutions if solution.solved]
                 batches += self._admit(solutions)
         if settings.seed_solutions and not self.task.exhausted:
@@ -116,6 +117,12 @@ class Search:
         for _ in range(BLENDING_PASSES):
             if trials := blends(archive, self._room // BLENDING_PASSES):
                 self.task._evaluate(*trials)
+
+    def _credit(self, solutions: list[Solution]) -> None:
+        """Enter seeds in a study's history before the archive takes them. Each counts as the flow it will cost."""
+        flows = self.task.evaluations + len(solutions)
+        if solutions and flows <= (self.settings.evaluations or math.inf):
+            self.monitor.remember(flows, np.vstack([self.archive.objectives, *(s.objectives for s in solutions)]))
 
     def _admit(self, solutions: list[Solution]) -> list[Candidates]:
         """Let the power flow judge IPOPT's points like any other candidates."""

@@ -1,6 +1,7 @@
 """Seeds from IPOPT, and the first population."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -9,20 +10,32 @@ from hybridopf.exact.anchors import Payoff
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.epsilon import bounded_goal, distinct, sweep
 from hybridopf.exact.goal import Solution, nearest
+from hybridopf.hybrid.arrivals import Credit, RoundingAsItGoes
 from hybridopf.hybrid.rounding import extreme, realise, towards
 from hybridopf.problem import Problem
 
 EXTREME_PATIENCE = 1e-3
 
 
-def make_seeds(exact: Exact, payoff: Payoff, points: int, patience: float) -> Iterator[list[Solution]]:
-    """The anchors on their steps, and then a sweep of `points` levels on theirs."""
+def make_seeds(
+    exact: Exact, payoff: Payoff, points: int, patience: float, credit: Credit | None = None
+) -> Iterator[list[Solution]]:
+    """The anchors on their steps, and then a sweep of `points` levels on theirs.
+
+    `credit` is told of the sweep's points as they arrive. It changes the order of the solves, and no seed.
+    """
+
+    def round_steps(relaxed: list[Solution]) -> list[Solution]:
+        return realise(exact, relaxed, [towards(s.objectives, payoff.span) for s in relaxed], patience)
+
     goals = [extreme(k, payoff.span) for k, anchor in enumerate(payoff.anchors) if anchor.solved]
     yield realise(exact, payoff.solved, goals, EXTREME_PATIENCE, thorough=True)
     if points and payoff.complete:
+        early = RoundingAsItGoes(exact, payoff, round_steps, credit) if credit else None
+        solutions = sweep(cast(Exact, early or exact), payoff, points, held_out=False).solutions
         # A level that could not be met still ends on the front's rim, which is worth having.
-        relaxed = distinct([s for s in sweep(exact, payoff, points, held_out=False).solutions if s.solved], payoff)
-        yield realise(exact, relaxed, [towards(s.objectives, payoff.span) for s in relaxed], patience)
+        relaxed = distinct([solution for solution in solutions if solution.solved], payoff)
+        yield early.rounded(relaxed) if early else round_steps(relaxed)
 
 
 def first_population(

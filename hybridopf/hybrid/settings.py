@@ -16,6 +16,7 @@ PYMOO_ALGORITHMS = ("nsga2", "nsga3", "moead", "gde3")
 ALGORITHMS = ("hybrid", "spdea", "mode", "epsilon", *PYMOO_ALGORITHMS)
 SEEDINGS = ("none", "anchors", "epsilon")
 MAX_LEVELS = 20_000
+MAX_ARCS = 1_000_000
 HYBRID_PARTS = ("neighbours", "step_moves", "refine", "fill_holes")
 
 Levels = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
@@ -42,7 +43,7 @@ class Settings(Strict):
     population: Annotated[int, Field(ge=4, le=100_000)] = 50
     f: Annotated[float, Field(gt=0, le=2)] = 0.5
     cr: Annotated[float, Field(ge=0, le=1)] = 0.9
-    arcs: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    arcs: Annotated[int, Field(ge=1, le=MAX_ARCS)] | None = None
     archive_cap: Annotated[int, Field(ge=10, le=100_000)] | None = None
     seed_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
     seed_share: Annotated[float, Field(ge=0, le=1)] | None = None

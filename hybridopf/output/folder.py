@@ -1,152 +1,197 @@
-"""A folder that one run holds, and that holds all the run needs."""
+"""A folder that one run holds: who may write there, and how a result gives way to its successor."""
 
+import re
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-from filelock import FileLock, Timeout
-
-from hybridopf.errors import InputError, listing
-from hybridopf.files import PARTIAL_SUFFIX, read_json, to_json, write_file
-from hybridopf.network import format_case
-from hybridopf.problem import BUILT_IN, Problem, load
-
-FORMAT_VERSION = 1
-RUN, SUMMARY, CASE, MODEL, CHECKPOINT, LOCK = (
-    "run.json",
-    "summary.json",
-    "case.m",
-    "model.toml",
-    "checkpoint",
-    ".lock",
-)
-FRONT, REFERENCE, VOLTAGES = "front.csv", "reference.csv", "voltages.npz"
-# In the order they are deleted: a folder with a summary is whole, and one with run.json is ours.
-_OURS = (
-    SUMMARY,
-    FRONT,
-    REFERENCE,
-    VOLTAGES,
-    "front.png",
-    "front.pdf",
-    "report.html",
+from hybridopf.errors import InfeasibleError, InputError, listing
+from hybridopf.files import to_json, write_file
+from hybridopf.output.record import (
     CHECKPOINT,
-    CASE,
-    MODEL,
+    FORMAT_VERSION,
+    INPUTS,
+    OUTPUTS,
+    REPORT,
     RUN,
+    read_run,
+    recognise,
+    write_inputs,
 )
+from hybridopf.output.store import PRIVATE, Store, copy_files, current, locked, remove_half_written
+from hybridopf.problem import Problem
+
+__all__ = ["FORMAT_VERSION", "RunFolder", "claimed", "holds_run", "locked", "output_folder", "reopened"]
+
+_STATE = f"{CHECKPOINT}/state.npz"
+_CHECKPOINT_FILES = r"state\.npz|solves-[0-9a-f]+\.npz"
 
 
-def fresh_folder(stem: str) -> Path:
-    """Make results/STEM, or with a number if that is taken."""
-    Path("results").mkdir(exist_ok=True)
-    for number in count(1):
-        folder = Path("results", stem if number == 1 else f"{stem}-{number}")
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
+@dataclass(frozen=True)
+class RunFolder:
+    """A result folder. A run that is to replace another works aside, as its successor, until it has a result."""
 
+    path: Path
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock however its holder ends."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file, not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder}: another run is using this folder") from None
-    try:
-        for leftover in [
-            *folder.glob(f".*{PARTIAL_SUFFIX}"),
-            *folder.glob(f"{CHECKPOINT}/.*{PARTIAL_SUFFIX}"),
-        ]:
-            leftover.unlink()
-        yield
-    finally:
-        lock.release()
+    @property
+    def store(self) -> Store:
+        return Store(self.path, RUN, recognise)
 
+    @property
+    def successor(self) -> Path:
+        return self.path / PRIVATE / "successor"
 
-@contextmanager
-def claimed(folder: Path, problem: Problem, settings: dict[str, Any] | None, overwrite: bool) -> Iterator[None]:
-    """Start a result folder. `settings` is None for one that cannot be resumed."""
-    with locked(folder):
-        _clear(folder, overwrite)
-        (folder / CHECKPOINT).mkdir()
-        write_file(folder / CASE, format_case(problem.network.case, "stored_case", f"The case of {problem.name}."))
-        write_file(folder / MODEL, _model_text(problem))
-        write_run(folder, problem, settings)
-        yield
+    @property
+    def has_successor(self) -> bool:
+        return (self.successor / RUN).is_file()
 
+    @property
+    def home(self) -> Path:
+        """Where the run in hand has its inputs and its checkpoint."""
+        return self.successor if self.has_successor else self.path
 
-@contextmanager
-def reusable(folder: Path, marker: str, version: int) -> Iterator[None]:
-    """Hold a folder that is empty, or that the same kind of work has marked as its own."""
-    with locked(folder):
-        if (folder / marker).is_file():
-            read_json(folder / marker, version)
-        elif any(path.name != LOCK for path in folder.iterdir()):
-            raise InputError(f"{folder}: is not empty and has no {marker}; choose another folder")
-        write_file(folder / marker, to_json({"format_version": version}))
-        yield
-
-
-def write_run(folder: Path, problem: Problem, settings: dict[str, Any] | None) -> None:
-    record = {"format_version": FORMAT_VERSION, "name": problem.name, "problem_sha256": problem.sha256()}
-    write_file(folder / RUN, to_json(record | {"defined_in_python": _own_names(problem), "settings": settings}))
-
-
-def read_run(folder: Path) -> dict[str, Any]:
-    if not (folder / RUN).is_file():
-        raise InputError(f"{folder}: not a result folder: it has no {RUN}")
-    return read_json(folder / RUN, FORMAT_VERSION)
-
-
-def stored_problem(folder: Path, given: Problem | None = None) -> Problem:
-    """The folder's own problem, or `given` once it is known to be the same."""
-    record = read_run(folder)
-    if given is None and record["defined_in_python"]:
-        raise InputError(
-            f"{folder}: {listing(record['defined_in_python'])} came from Python code; pass the same problem= again"
-        )
-    problem = given or replace(load(folder / MODEL), name=record["name"])
-    if problem.sha256() != record["problem_sha256"]:
-        what = "the problem given is not the run's" if given else f"{CASE} or {MODEL} has been changed since the run"
-        raise InputError(f"{folder}: {what}")
-    return problem
-
-
-def _own_names(problem: Problem) -> list[str]:
-    return [quantity.name for quantity in problem.quantities if quantity.name not in BUILT_IN]
-
-
-def _model_text(problem: Problem) -> str:
-    content = problem.model.model_dump(exclude_defaults=True)
-    return tomli_w.dumps({"format_version": problem.model.format_version} | content | {"case": CASE})
-
-
-def _clear(folder: Path, overwrite: bool) -> None:
-    present = {path.name for path in folder.iterdir()} - {LOCK}
-    never_started = (
-        CHECKPOINT in present and present <= {CHECKPOINT, CASE, MODEL} and not any((folder / CHECKPOINT).iterdir())
-    )
-    if present and not overwrite and not never_started:
-        resume = f", or continue it with `hybridopf resume {folder}`" if RUN in present else ""
-        raise InputError(f"{folder}: is not empty. Choose another folder, or pass --overwrite{resume}")
-    if RUN not in present and not never_started and (clash := present & set(_OURS)):
-        raise InputError(f"{folder}: is no result folder, so its {listing(sorted(clash))} will not be overwritten")
-    for path in (folder / name for name in _OURS if name in present):
-        if path.is_dir():
-            shutil.rmtree(path)
+    @contextmanager
+    def starting(self, problem: Problem, record: Mapping[str, Any]) -> Iterator[None]:
+        """Store a new run's inputs. If the block refuses the run, they are taken back."""
+        replaces = self.store.is_ours()
+        if replaces:
+            self._drop_successor()
+            self.successor.mkdir()
+            write_inputs(self.successor, problem, record)
         else:
-            path.unlink()
+            with self.store.replacing() as staging:
+                write_inputs(staging, problem, record)
+        try:
+            yield
+        except InputError:
+            if replaces:
+                self._drop_successor()
+            else:
+                with self._replacing_all():
+                    pass
+                with suppress(OSError):
+                    (self.path / CHECKPOINT).rmdir()
+            raise
+
+    def rewrite_record(self, record: Mapping[str, Any]) -> None:
+        """Store the settings with which the run in hand goes on."""
+        remove_half_written(self.home / CHECKPOINT, _CHECKPOINT_FILES)
+        if self.has_successor:
+            write_file(self.successor / RUN, to_json(record))
+        else:
+            with self.store.replacing() as staging:
+                write_file(staging / RUN, to_json(record))
+
+    @contextmanager
+    def finishing(self, finished: bool) -> Iterator[Path]:
+        """Give a folder for the outputs of the run in hand, which then replace the old ones."""
+        if not self.has_successor:
+            with self.store.replacing(OUTPUTS) as staging:
+                yield staging
+            return
+        saved = [name for name in _checkpoint_files(self.successor) if name == _STATE or not finished]
+        with self._replacing_all() as staging:
+            copy_files([*INPUTS, *saved], self.successor, staging)
+            yield staging
+        self._drop_successor()
+
+    @contextmanager
+    def saving(self, problem: Problem, record: Mapping[str, Any]) -> Iterator[Path]:
+        """Give a folder for outputs that are complete already. With their inputs, they replace all that is ours."""
+        with self._replacing_all() as staging:
+            write_inputs(staging, problem, record)
+            yield staging
+            self._drop_successor()
+
+    def add_report(self, page: str) -> None:
+        with locked(self.path), self.store.replacing() as staging:
+            write_file(staging / REPORT, page)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Take the lock. A successor with nothing feasible is dropped, so that `resume` means the old run again."""
+        with locked(self.path):
+            try:
+                yield
+            except InfeasibleError:
+                self._drop_successor()
+                raise
+
+    @contextmanager
+    def _replacing_all(self) -> Iterator[Path]:
+        saved = _checkpoint_files(self.path)
+        with self.store.replacing([*INPUTS, *OUTPUTS, *saved], unlisted=saved) as staging:
+            yield staging
+
+    def _drop_successor(self) -> None:
+        if self.successor.exists():
+            (self.successor / RUN).unlink(missing_ok=True)
+            shutil.rmtree(self.successor)
+
+
+@contextmanager
+def claimed(path: Path, overwrite: bool) -> Iterator[RunFolder]:
+    """Hold a folder for a new result."""
+    folder = RunFolder(path)
+    _check_free(folder.store, overwrite)
+    with folder.held():
+        _check_free(folder.store, overwrite)  # another run may have come between
+        yield folder
+
+
+@contextmanager
+def reopened(path: Path) -> Iterator[RunFolder]:
+    """Hold a folder to continue its run."""
+    folder = RunFolder(path)
+    read_run(folder.home)
+    with folder.held():
+        yield folder
+
+
+def holds_run(path: Path) -> bool:
+    return current(path, RUN).is_file()
+
+
+@contextmanager
+def output_folder(chosen: Path | None, stem: str) -> Iterator[Path]:
+    """`chosen`, or else a new results/STEM, with a number if that is taken. A new one that stays empty is removed."""
+    if chosen is not None:
+        yield chosen
+        return
+    parent = Path("results")
+    made = [] if parent.exists() else [parent]
+    parent.mkdir(exist_ok=True)
+    for number in count(1):
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        for path in [folder, *made]:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def _check_free(store: Store, overwrite: bool) -> None:
+    folder, present, ours = store.folder, store.entries(), store.is_ours()
+    if store.holds_other_work():
+        raise InputError(f"{folder}: holds a study, which a run does not overwrite; choose another folder")
+    if not ours and (clash := present & {*INPUTS, *OUTPUTS, CHECKPOINT}):
+        raise InputError(
+            f"{folder}: is no result folder, so its {listing(sorted(clash))} will not be overwritten. "
+            "It is not empty; choose another folder"
+        )
+    if present and not overwrite:
+        resume = f", or continue it with `hybridopf resume {folder}`" if ours else ""
+        raise InputError(f"{folder}: is not empty. Choose another folder, or pass --overwrite{resume}")
+
+
+def _checkpoint_files(folder: Path) -> list[str]:
+    names = sorted(path.name for path in (folder / CHECKPOINT).glob("*"))
+    return [f"{CHECKPOINT}/{name}" for name in names if re.fullmatch(_CHECKPOINT_FILES, name)]

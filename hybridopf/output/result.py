@@ -1,10 +1,12 @@
 """A run's front with all that belongs to it, in memory or from a folder."""
 
-import hashlib
+import io
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hybridopf.arrays import Floats
-from hybridopf.errors import InputError
+from hybridopf.errors import InputError, listing
 from hybridopf.files import (
     read_arrays,
     read_json,
@@ -23,7 +25,20 @@ from hybridopf.files import (
     write_file,
 )
 from hybridopf.output import folder as folders
-from hybridopf.output.folder import FORMAT_VERSION, FRONT, REFERENCE, SUMMARY, VOLTAGES
+from hybridopf.output.digest import run_tables
+from hybridopf.output.record import (
+    FORMAT_VERSION,
+    FRONT,
+    REFERENCE,
+    REPORT,
+    SUMMARY,
+    VOLTAGES,
+    read_run,
+    run_record,
+    stored_problem,
+    text_hash,
+)
+from hybridopf.output.store import current
 from hybridopf.problem import Evaluation, Problem, evaluate
 
 if TYPE_CHECKING:
@@ -54,14 +69,18 @@ class Result:
         return self.front.loc[self.summary["compromise"]["row"]]
 
     def plot(self) -> "Figure":
+        """Draw the front. A notebook shows the figure, also without pyplot or `%matplotlib`."""
         from hybridopf.output.plots import front_figure
 
-        return front_figure(self.front, self.reference, self.summary)
+        figure = front_figure(self.front, self.reference, self.summary)
+        vars(figure)["_repr_png_"] = partial(_png, figure)  # IPython's protocol for pictures
+        return figure
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write a result folder. It has no checkpoint, so extending it starts from the first generation."""
-        with folders.claimed(Path(folder), self.problem, self.summary["settings"], overwrite):
-            write_result(Path(folder), self)
+        record = run_record(self.problem, self.summary["settings"], self.summary.get("own_optimiser", False))
+        with folders.claimed(Path(folder), overwrite) as held, held.saving(self.problem, record) as staging:
+            write_result(staging, self)
 
     def export(self, path: PathLike, point: int | str = "compromise", *, overwrite: bool = False) -> None:
         """Write one point, "compromise" or a row counted from 0, as a solved MATPOWER case."""
@@ -80,8 +99,14 @@ class Result:
         """Write one self-contained HTML page, on which a front point shows its settings and limits."""
         from hybridopf.output.report import run_report
 
-        refuse_existing(Path(path), overwrite)
-        write_file(Path(path), run_report(self.summary, self._evaluate(list(range(len(self._voltages))))))
+        path = Path(path)
+        refuse_existing(path, overwrite)
+        page = run_report(self.summary, self._evaluate(list(range(len(self._voltages)))))
+        folder = folders.RunFolder(path.parent)
+        if path.name == REPORT and folder.store.is_ours():
+            folder.add_report(page)
+        else:
+            write_file(path, page)
 
     def _row(self, point: int | str) -> int:
         if point == "compromise":
@@ -108,45 +133,91 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 
 def write_result(folder: Path, result: Result) -> None:
-    """The summary comes last and holds the front's hash, so a folder is never read half old and half new."""
+    """Write a result's files. The front's numbers are stored twice, as users add their own columns to front.csv."""
     from hybridopf.output.plots import save_figure
 
-    front = csv_text(result.front)
-    result.summary["front_sha256"] = _hash(front)
+    front, numbers = csv_text(result.front), result.front.select_dtypes("number")
+    result.summary["front_sha256"] = text_hash(front)
     write_file(folder / FRONT, front)
     write_file(folder / REFERENCE, csv_text(result.reference))
-    write_arrays(folder / VOLTAGES, {"format_version": FORMAT_VERSION}, {"voltages": result._voltages})
+    write_arrays(
+        folder / VOLTAGES,
+        {"format_version": FORMAT_VERSION, "columns": list(numbers.columns)},
+        {"voltages": result._voltages, "front": numbers.to_numpy(float)},
+    )
     save_figure(result.plot(), folder / "front")
-    (folder / "report.html").unlink(missing_ok=True)
     write_file(folder / SUMMARY, to_json(result.summary) + "\n")
 
 
 def load_result(folder: PathLike, problem: Problem | None = None) -> Result:
     """Open a result folder, wherever it has been moved. `problem` is needed only if Python code defined part of it."""
     folder = Path(folder)
-    if folders.read_run(folder)["settings"] is None:
+    record = read_run(folder)
+    if record["settings"] is None:
         raise InputError(f"{folder}: holds a reference and no front; read {REFERENCE}")
-    if not (folder / SUMMARY).is_file():
+    if not current(folder, SUMMARY).is_file():
         raise InputError(f"{folder}: the run has not finished; continue it with `hybridopf resume {folder}`")
-    summary, front = read_json(folder / SUMMARY, FORMAT_VERSION), read_text(folder / FRONT)
-    if _hash(front) != summary.get("front_sha256"):
-        raise InputError(
-            f"{folder}: {FRONT} is not the one that {SUMMARY} describes; `hybridopf resume {folder}` writes it again"
-        )
-    reference = _frame(folder / REFERENCE)
-    voltages = read_arrays(folder / VOLTAGES, FORMAT_VERSION)[1]["voltages"]
-    home = folder.absolute()
-    return Result(_frame(folder / FRONT), reference, summary, voltages, lambda: folders.stored_problem(home, problem))
-
-
-def _frame(path: Path) -> pd.DataFrame:
-    """To the last bit, which pandas' own parser does not promise."""
-    header, *rows = (line.split(",") for line in read_text(path).split())
     try:
-        return pd.DataFrame(np.array(rows, float).reshape(len(rows), len(header)), columns=header)
+        summary = read_summary(folder)
+        header, arrays = read_arrays(current(folder, VOLTAGES), FORMAT_VERSION)
+        front = _read_front(current(folder, FRONT), summary, header.get("columns", []), arrays.get("front"))
+        reference = read_points(current(folder, REFERENCE), summary["objectives"])
+        if len(arrays.get("voltages", ())) != len(front) or summary["compromise"]["row"] not in front.index:
+            raise InputError(f"{folder}: {VOLTAGES} or {SUMMARY} belongs to another front")
+    except InputError as error:
+        raise InputError(f"{error}; `hybridopf resume {folder}` writes it again, and keeps an edited file") from None
+    own_problem = partial(stored_problem, folder.absolute(), record, problem)
+    return Result(front, reference, summary, arrays["voltages"], own_problem)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Read summary.json, and try on it what its readers will do."""
+    path = current(folder, SUMMARY)
+    summary = read_json(path, FORMAT_VERSION)
+    try:
+        run_tables(summary)
+        for name in summary["objectives"]:
+            itemgetter(name)(summary["labels"])
+        itemgetter("model", "notes", "finished", "generations", "front_sha256")(summary)
+        itemgetter("generations", "evaluations")(summary["settings"])
+        itemgetter("row")(summary["compromise"])
+    except KeyError as error:
+        raise InputError(f"{path}: damaged: it lacks {error}") from None
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: damaged: {error}") from None
+    return summary
+
+
+def read_points(path: Path, needed: list[str]) -> pd.DataFrame:
+    """Read a table of ours to the last bit. Columns that a user has added come along."""
+    text = read_text(path)
+    try:
+        frame = pd.read_csv(io.StringIO(text), float_precision="round_trip", index_col=False)
+        if missing := [name for name in needed if name not in frame.columns]:
+            raise ValueError(f"it has no column {listing(missing)}")
+        frame = frame.astype(dict.fromkeys(needed if len(frame) else frame.columns, float))
+        if frame[needed].isna().any(axis=None):
+            raise ValueError("a number is missing")
     except ValueError as error:
-        raise InputError(f"{path}: has been changed since the run: {error}") from None
+        cause = str(error).strip() if text.strip() else "it is empty"
+        raise InputError(f"{path}: has been changed since the run: {cause}") from None
+    return frame
 
 
-def _hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+def _read_front(path: Path, summary: dict[str, Any], columns: list[str], numbers: Floats | None) -> pd.DataFrame:
+    """The front as it was written. Added columns and a spreadsheet's rounding do not make it another."""
+    if text_hash(read_text(path)) == summary["front_sha256"]:
+        return read_points(path, summary["objectives"])
+    if numbers is not None:
+        with suppress(InputError):
+            front = read_points(path, columns)
+            if len(front) == len(numbers) and np.allclose(front[columns], numbers, rtol=1e-9, atol=1e-12):
+                front[columns] = numbers
+                return front
+    raise InputError(f"{path.parent}: {FRONT} is not the one that {SUMMARY} describes")
+
+
+def _png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    return buffer.getvalue()

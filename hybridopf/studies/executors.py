@@ -1,8 +1,12 @@
 """Running trials on local processes or a Dask cluster. A trial that fails is reported, and the rest go on."""
 
+import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from typing import Any
 
 from hybridopf.errors import InputError
@@ -19,8 +23,10 @@ def run_locally(jobs: Jobs, workers: int | None) -> Finished:
     """Each worker is a pool of one process, so a crash takes no other trial with it."""
     import loky
 
+    lifeline, held = multiprocessing.Pipe(duplex=False)  # the system closes `held` however this process ends
+
     def start() -> Any:
-        return loky.ProcessPoolExecutor(1, timeout=60, env=_ONE_THREAD, initializer=_ignore_interrupts)
+        return loky.ProcessPoolExecutor(1, timeout=60, env=_ONE_THREAD, initializer=_start_worker, initargs=(lifeline,))
 
     waiting = list(jobs)[::-1]
     idle = [start() for _ in range(min(workers or loky.cpu_count(), len(jobs)))]
@@ -40,11 +46,25 @@ def run_locally(jobs: Jobs, workers: int | None) -> Finished:
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
             pool.shutdown(kill_workers=bool(running))
+        held.close()
+        lifeline.close()
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C is the parent's to handle."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker(lifeline: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+
+
+def _end_with_parent(lifeline: Any) -> None:
+    """Wait until the study's process is gone, and then end this worker and its IPOPT processes."""
+    from loky.backend.utils import kill_process_tree
+
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    try:
+        kill_process_tree(multiprocessing.current_process())
+    finally:
+        os._exit(1)
 
 
 def run_on_cluster(jobs: Jobs, address: str) -> Finished:

@@ -9,16 +9,24 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from hybridopf.analysis.indicators import sample_rows
+from hybridopf.arrays import Floats
 from hybridopf.output.plots import COLOURS, plain, tidy
 from hybridopf.studies.scoring import Scored
-from hybridopf.studies.tables import TITLES
+from hybridopf.studies.statistics import SOLVER_TOLERANCE, quartiles
+from hybridopf.studies.tables import FRONT_TITLES
+
+_GAP_TITLE = "Gap to the reference (%)"
+_LEAST_GAP = 100 * SOLVER_TOLERANCE  # in percent; below it the scale is linear
 
 
 def scenario_figures(scored: Scored) -> Iterator[tuple[str, str, Figure]]:
     """Each figure's name, caption and drawing."""
-    yield "convergence", "median hypervolume share and its interquartile band", _convergence(scored)
-    yield "boxes", "indicators over the seeds", _boxes(scored)
-    if len(scored.scenario.problem.objectives) > 1:
+    if scored.scenario.has_one_objective:
+        yield "convergence", "median best value so far and its interquartile band", _value_convergence(scored)
+        yield "boxes", "the value over the seeds", _value_boxes(scored)
+    else:
+        yield "convergence", "median hypervolume share and its interquartile band", _share_convergence(scored)
+        yield "boxes", "indicators over the seeds", _boxes(scored, FRONT_TITLES)
         yield "attainment", "what half of the runs attain in the first two objectives", _attainment(scored)
         yield "parallel", "the front of each method's median run", _parallel(scored)
 
@@ -43,29 +51,74 @@ def _legend(figure: Figure, axes: Any) -> None:
     )
 
 
-def _convergence(scored: Scored) -> Figure:
+def _share_convergence(scored: Scored) -> Figure:
     figure = Figure(figsize=(7.2, 3.8), layout="constrained")
-    panels, history = figure.subplots(1, 2, sharey=True), scored.history
-    for axes, effort in zip(panels, ("flows", "seconds"), strict=True):
-        spent = history[effort][history[effort] > 0]
-        grid = np.geomspace(spent.min(), spent.max() * 1.001, 200) if len(spent) else np.array([1.0, 10.0])
-        for method, style in _styles(scored):
-            curves = []
-            for seed in scored.trials[method]:
-                own = history[(history["method"] == method) & (history["seed"] == seed)]
-                curves.append(np.r_[0, own["hypervolume_share"]][np.searchsorted(own[effort], grid, side="right")])
-            low, median, high = np.percentile(np.array(curves, float), [25, 50, 75], axis=0)
-            axes.fill_between(grid, low, high, color=style["color"], alpha=0.2, linewidth=0)
-            axes.plot(grid, median, label=plain(method), linewidth=1.3, **style)
-        tidy(axes)
-        axes.set_xscale("log")
-        axes.set_xlabel("Power flows" if effort == "flows" else "Seconds, IPOPT included", fontsize=9)
-    panels[0].set_ylabel(TITLES["hypervolume_share"], fontsize=9)
+    panels = figure.subplots(1, 2, sharey=True)
+    _draw_convergence(panels, scored, "hypervolume_share", 0.0)
+    panels[0].set_ylabel(FRONT_TITLES["hypervolume_share"], fontsize=9)
     _legend(figure, panels[0])
     return figure
 
 
-def _boxes(scored: Scored) -> Figure:
+def _value_convergence(scored: Scored) -> Figure:
+    """The value, and below it the gap, whose logarithmic scale tells apart methods that all come close."""
+    has_gap = np.isfinite(scored.runs["gap_percent"]).any()
+    figure = Figure(figsize=(7.2, 5.6 if has_gap else 3.8), layout="constrained")
+    panels = figure.subplots(2 if has_gap else 1, 2, sharex="col", sharey="row", squeeze=False)
+    _draw_convergence(panels[0], scored, "value", np.inf)
+    for axes in panels[0]:
+        axes.axhline(scored.yardstick.points.min(), color="black", linewidth=0.7, linestyle="--", label="reference")
+        axes.ticklabel_format(axis="y", useOffset=False)
+    panels[0, 0].set_ylabel(plain(scored.scenario.problem.objectives[0].title), fontsize=9)
+    if has_gap:
+        panels[1, 0].set_yscale("symlog", linthresh=_LEAST_GAP, linscale=0.5)
+        _draw_convergence(panels[1], scored, "gap_percent", np.inf)
+        panels[1, 0].set_ylabel(_GAP_TITLE, fontsize=9)
+    for axes in panels.flat:
+        axes.label_outer()
+    _legend(figure, panels[0, 0])
+    return figure
+
+
+def _draw_convergence(panels: Any, scored: Scored, measure: str, at_first: float) -> None:
+    """`measure` against flows and against seconds. It is `at_first` until a run has a feasible point."""
+    history = scored.history
+    for axes, effort in zip(panels, ("flows", "seconds"), strict=True):
+        spent = history[effort][history[effort] > 0]
+        grid = np.geomspace(spent.min(), spent.max() * 1.001, 200) if len(spent) else np.array([1.0, 10.0])
+        widths = np.linspace(2.4, 1.0, len(scored.trials))  # a curve shows even where a later one lies on it
+        for (method, style), width in zip(_styles(scored), widths, strict=True):
+            curves = []
+            for seed in scored.trials[method]:
+                own = history[(history["method"] == method) & (history["seed"] == seed)]
+                curves.append(np.r_[at_first, own[measure]][np.searchsorted(own[effort], grid, side="right")])
+            low, median, high = _bands(np.array(curves, float))
+            axes.fill_between(grid, low, high, color=style["color"], alpha=0.2, linewidth=0)
+            axes.plot(grid, median, label=plain(method), linewidth=width, **style)
+        tidy(axes)
+        axes.set_xscale("log")
+        axes.set_xlim(grid[0] / 1.3, grid[-1] * 1.3)
+        axes.set_xlabel("Power flows" if effort == "flows" else "Seconds, IPOPT included", fontsize=9)
+
+
+def _bands(curves: Floats) -> Floats:
+    """The quartiles of the runs at each step; NaN, which is not drawn, where they are infinite."""
+    steps, rows = np.unique(curves.T, axis=0, return_inverse=True)
+    bands = np.array([quartiles(step) for step in steps])[rows.ravel()].T
+    return np.where(np.isinf(bands), np.nan, bands)
+
+
+def _value_boxes(scored: Scored) -> Figure:
+    titles = {"value": plain(scored.scenario.problem.objectives[0].title)}
+    if np.isfinite(scored.runs["gap_percent"]).any():
+        titles["gap_percent"] = _GAP_TITLE
+    figure = _boxes(scored, titles)
+    figure.axes[0].axvline(scored.yardstick.points.min(), color="black", linewidth=0.7, linestyle="--")
+    figure.axes[0].ticklabel_format(axis="x", useOffset=False)
+    return figure
+
+
+def _boxes(scored: Scored, titles: dict[str, str]) -> Figure:
     """An infinite indicator cannot be drawn, so each label counts the runs with nothing feasible."""
     figure = Figure(figsize=(7.2, 1.1 + 0.35 * len(scored.trials)), layout="constrained")
     groups = [scored.runs[scored.runs["method"] == method] for method in scored.trials]
@@ -74,8 +127,10 @@ def _boxes(scored: Scored) -> Figure:
         plain(method) + (f"\n{count} with nothing feasible" if count else "")
         for method, count in zip(scored.trials, empty, strict=True)
     ]
-    panels = figure.subplots(1, len(TITLES), sharey=True)
-    for axes, (indicator, title) in zip(panels, TITLES.items(), strict=True):
+    panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
+    for axes, (indicator, title) in zip(panels, titles.items(), strict=True):
+        if indicator == "gap_percent":
+            axes.set_xscale("symlog", linthresh=_LEAST_GAP, linscale=0.5)
         samples = [own[indicator][np.isfinite(own[indicator])].to_numpy() for own in groups]
         axes.boxplot(
             samples,
@@ -86,9 +141,10 @@ def _boxes(scored: Scored) -> Figure:
             flierprops={"markersize": 3},
         )
         values = np.concatenate(samples)
-        axes.locator_params(axis="x", nbins=4)
-        if indicator != "hypervolume_share" and len(values) and 0 < 30 * values.min() < values.max():
+        if indicator in ("igd_plus", "additive_epsilon") and len(values) and 0 < 30 * values.min() < values.max():
             axes.set_xscale("log")
+        elif indicator != "gap_percent":
+            axes.locator_params(axis="x", nbins=4)
         tidy(axes)
         axes.set_xlabel(title, fontsize=9)
     panels[0].set_yticks(range(1, len(labels) + 1), labels)

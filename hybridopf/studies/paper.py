@@ -1,6 +1,7 @@
 """The 14 scenarios of Ghoneim et al. (2021): its tables and figures from our runs, beside the printed ones."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ from hybridopf.api import resume, solve
 from hybridopf.errors import InfeasibleError, InputError, unknown
 from hybridopf.files import write_file
 from hybridopf.hybrid.monitor import Progress
+from hybridopf.hybrid.settings import make_settings
 from hybridopf.output.digest import TextTable, number
-from hybridopf.output.folder import RUN, reusable
+from hybridopf.output.folder import holds_run
 from hybridopf.output.result import PathLike, Result, csv_text
 from hybridopf.output.typeset import latex, markdown
 from hybridopf.problem import Problem, load
 from hybridopf.problem.loading import bundled
+from hybridopf.studies.folder import opened, publishing
 
 FORMAT_VERSION = 1
 OBJECTIVES = ["cost", "loss", "vdev", "modal"]
@@ -33,6 +36,16 @@ PAPER_SETTINGS: dict[str, dict[str, Any]] = {
     "ieee30": {"f": 0.5, "generations": 1000, "archive_cap": 1500},
     "ieee118": {"f": 0.7, "generations": 5000, "archive_cap": 5000},
 }
+_COLUMNS = [
+    "system",
+    "scenario",
+    "method",
+    *OBJECTIVES,
+    "points",
+    "cost_dominating_printed",
+    "cost_dominating_replayed",
+]
+_OUTPUTS = r"compromises\.csv|tables\.(md|tex)|ieee\d+-\d-(settings\.csv|front\.(png|pdf))"
 PRINTED, REPLAYED = "SpDEA, printed", "SpDEA, replayed"
 
 
@@ -78,44 +91,38 @@ def reproduce(
 ) -> pd.DataFrame:
     """Run `spdea` and `mode` at the paper's settings and `hybrid` at its own. Returns the table of compromises."""
     check_choice(systems, scenarios)
+    chosen = {"seed": seed, "threads": threads} | ({} if generations is None else {"generations": generations})
+    make_settings(chosen)
     folder, compromises, settings = Path(out), [], []
-    with reusable(folder, "paper.json", FORMAT_VERSION):
-        for system in systems:
-            for scenario in scenarios:
+    with opened(folder, "paper.json", FORMAT_VERSION, _OUTPUTS) as store:
+        # Each scenario's own files stay when a later call chooses other scenarios.
+        by_scenario = [name for name in store.written() if name.startswith(tuple(PAPER_SETTINGS))]
+        with publishing(store, staying=by_scenario) as staging:
+            for system, scenario in product(systems, scenarios):
                 problem, stem = load(system, SCENARIOS[scenario]), f"{system}-{scenario}"
-                chosen = {"seed": seed, "threads": threads} | (
-                    {} if generations is None else {"generations": generations}
-                )
                 results = _run_all(problem, folder / "runs", stem, chosen, progress)
                 points = published(problem, scenario)
                 compromises.append(_compromises(points, results).assign(system=system, scenario=scenario))
                 settings.append((stem, _settings(problem, scenario, results)))
-                write_file(folder / f"{stem}-settings.csv", csv_text(settings[-1][1].reset_index(names="name")))
-                _draw(problem, points, results, folder / f"{stem}-front")
-        table = pd.concat(compromises, ignore_index=True)
-        table = table.reindex(
-            columns=[
-                "system",
-                "scenario",
-                "method",
-                *OBJECTIVES,
-                "points",
-                "cost_dominating_printed",
-                "cost_dominating_replayed",
-            ]
-        )
-        write_file(folder / "compromises.csv", csv_text(table))
-        tables = compromise_tables(table) + [
-            TextTable(
-                f"{stem}: compromise settings and generator Q",
-                ["", *frame.columns],
-                [[str(name), *map(number, row)] for name, row in frame.iterrows()],
-            )
-            for stem, frame in settings
-        ]
-        write_file(folder / "tables.md", markdown(tables))
-        write_file(folder / "tables.tex", latex(tables))
+                write_file(staging / f"{stem}-settings.csv", csv_text(settings[-1][1].reset_index(names="name")))
+                _draw(problem, points, results, staging / f"{stem}-front")
+            table = pd.concat(compromises, ignore_index=True).reindex(columns=_COLUMNS)
+            _write_tables(staging, table, settings)
     return table
+
+
+def _write_tables(folder: Path, table: pd.DataFrame, settings: list[tuple[str, pd.DataFrame]]) -> None:
+    tables = compromise_tables(table) + [
+        TextTable(
+            f"{stem}: compromise settings and generator Q",
+            ["", *frame.columns],
+            [[str(name), *map(number, row)] for name, row in frame.iterrows()],
+        )
+        for stem, frame in settings
+    ]
+    write_file(folder / "compromises.csv", csv_text(table))
+    write_file(folder / "tables.md", markdown(tables))
+    write_file(folder / "tables.tex", latex(tables))
 
 
 def _run_all(
@@ -133,11 +140,10 @@ def _run_all(
             progress(stem, done, total)
 
     for algorithm, own in (("spdea", paper), ("mode", paper), ("hybrid", {})):
-        home = folder / "-".join(
-            map(str, [stem, algorithm, "seed", chosen["seed"], *filter(None, [chosen.get("generations")])])
-        )
+        length = f"-{chosen['generations']}" if "generations" in chosen else ""
+        home = folder / f"{stem}-{algorithm}-seed-{chosen['seed']}{length}"
         try:
-            if (home / RUN).is_file():
+            if holds_run(home):
                 results[algorithm] = resume(home, threads=chosen["threads"], progress=report)
             else:
                 results[algorithm] = solve(problem, out=home, progress=report, algorithm=algorithm, **(own | chosen))

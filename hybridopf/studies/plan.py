@@ -1,10 +1,9 @@
 """A study's axes, from arguments or a study file, expanded into scenarios and methods."""
 
 import hashlib
-import inspect
 import os
+import uuid
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -19,9 +18,11 @@ from hybridopf.files import to_json
 from hybridopf.hybrid.settings import SEEDINGS, Levels, Resolved
 from hybridopf.problem import BUILT_IN, Problem, load
 from hybridopf.schema import Document, Strict, read_toml
+from hybridopf.studies.identity import UnknownIdentity, fingerprint
 
 FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000
+FRONT_TARGET, VALUE_TARGET = 0.99, 0.999
 _UNTIL_TIME_IS_UP = 10**9
 _AXES = {"algorithm", "seed", "evaluations", "time_limit", "validation", "threads"}
 
@@ -39,9 +40,21 @@ class StudyFile(Strict):
     seeds: Annotated[int, Field(ge=1, le=MAX_RUNS)] | Annotated[list[NonNegativeInt], Field(min_length=1)] = 10
     evaluations: PositiveInt | None = None
     seconds: PositiveFloat | None = None
-    target: PositiveFloat = 0.99
+    target: PositiveFloat | None = None
     reference_points: Levels | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Stands for a user's Python code in a run's key. Where there is a `doubt`, the mark is random."""
+
+    mark: str = ""
+    doubt: str = ""
+
+    @property
+    def known(self) -> bool:
+        return not self.doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +62,20 @@ class Scenario:
     name: str
     problem: Problem
     key: str
+    identity: Identity  # of the user's objectives and constraints
     methods: dict[str, Resolved]  # each with the first seed
+    optimisers: dict[str, Identity]  # of each method
+    target: float
+
+    @property
+    def has_one_objective(self) -> bool:
+        return len(self.problem.objectives) == 1
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     scenarios: list[Scenario]
     seeds: list[int]
-    target: float
     budget: str
 
 
@@ -64,11 +83,14 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(to_json(parts).encode()).hexdigest()[:20]
 
 
-def source_of(function: Any) -> str:
-    """So that editing a user's function makes its stored runs stale."""
-    with suppress(OSError, TypeError):
-        return inspect.getsource(function)
-    return ""
+def identify(code: Any) -> Identity:
+    """A built-in algorithm's name, and an empty list of objectives, need no mark."""
+    if isinstance(code, str) or (isinstance(code, list) and not code):
+        return Identity()
+    try:
+        return Identity(fingerprint(code))
+    except UnknownIdentity as doubt:
+        return Identity(uuid.uuid4().hex, str(doubt))
 
 
 def make_plan(models: Any, given: dict[str, Any]) -> Plan:
@@ -92,8 +114,8 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
     scenarios: list[Scenario] = []
     for problem in _problems(study, home):
         name = f"{problem.name}: {', '.join(problem.objective_names)}"
-        own = [source_of(q.numeric) + source_of(q.symbolic) for q in problem.quantities if q.name not in BUILT_IN]
-        key = digest(hybridopf.__version__, problem.sha256(), own)
+        identity = identify([q for q in problem.quantities if BUILT_IN.get(q.name) is not q])
+        key = digest(hybridopf.__version__, problem.sha256(), [identity.mark] if identity.mark else [])
         if any(other.key == key for other in scenarios):
             continue
         if repeats := sum(
@@ -101,11 +123,14 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
             for other in scenarios
         ):
             name = f"{name} ({repeats + 1})"
-        scenarios.append(Scenario(name, problem, key, _methods(study, problem, document, home)))
+        methods = _methods(study, problem, document, home)
+        optimisers = {method: identify(settings.algorithm) for method, settings in methods.items()}
+        target = study.target or (VALUE_TARGET if len(problem.objectives) == 1 else FRONT_TARGET)
+        scenarios.append(Scenario(name, problem, key, identity, methods, optimisers, target))
     if len(seeds) * sum(len(scenario.methods) for scenario in scenarios) > MAX_RUNS:
         raise InputError(f"the study has more than the limit of {MAX_RUNS:,} runs")
     budget = f"{study.seconds:g} s" if study.seconds else f"{study.evaluations or 50_000:,} power flows"
-    return Plan(scenarios, seeds, study.target, budget)
+    return Plan(scenarios, seeds, budget)
 
 
 def _problems(study: StudyFile, home: Path) -> list[Problem]:

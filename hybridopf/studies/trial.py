@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.errors import InfeasibleError
+from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.files import read_arrays, write_arrays
 from hybridopf.hybrid.monitor import Monitor
 from hybridopf.hybrid.settings import PYMOO_ALGORITHMS, Resolved
 from hybridopf.problem import Problem
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 credited a sweep's points only at its end
 FEASIBLE, NOTHING_FEASIBLE = "feasible", "nothing feasible"
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo has global state, and a run's clock must be its own
 
@@ -30,6 +30,7 @@ class Trial:
     front: Floats
     controls: Floats
     history: list[tuple[int, float, Floats]]  # flows, seconds and the front then
+    credited_late: bool = False
 
     def save(self, path: Path) -> None:
         header: dict[str, Any] = {
@@ -45,11 +46,14 @@ class Trial:
 
 def load_trial(path: Path) -> Trial:
     header, arrays = read_arrays(path, FORMAT_VERSION)
-    del header["format_version"]
-    steps = header.pop("history")
-    fronts = np.split(arrays["fronts"], np.cumsum([size for _, _, size in steps], dtype=int))
-    history = [(flows, seconds, front) for (flows, seconds, _), front in zip(steps, fronts, strict=False)]
-    return Trial(**header, front=arrays["front"], controls=arrays["controls"], history=history)
+    try:
+        late = header.pop("format_version") == 1
+        steps = header.pop("history")
+        fronts = np.split(arrays["fronts"], np.cumsum([size for _, _, size in steps], dtype=int))
+        history = [(flows, seconds, front) for (flows, seconds, _), front in zip(steps, fronts, strict=False)]
+        return Trial(**header, front=arrays["front"], controls=arrays["controls"], history=history, credited_late=late)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: damaged; delete it to have its part of the work done again") from None
 
 
 def empty_trial(problem: Problem, status: str) -> Trial:
@@ -85,4 +89,7 @@ def run_trial(problem: Problem, settings: Resolved) -> Trial:
         monitor.remember(monitor.flows, front, always=True)
     nlp_seconds = sum(monitor.seconds[stage] for stage in ("anchors", "seeds", "refinement"))
     status = FEASIBLE if len(front) else NOTHING_FEASIBLE
-    return Trial(status, monitor.flows, monitor.solves, monitor.elapsed, nlp_seconds, front, controls, monitor.history)
+    # A seed that was credited and then dominated costs no flow after all, so the count can step back.
+    flows = np.minimum.accumulate([step[0] for step in reversed(monitor.history)])[::-1].tolist()
+    history = [(spent, seconds, points) for spent, (_, seconds, points) in zip(flows, monitor.history, strict=True)]
+    return Trial(status, monitor.flows, monitor.solves, monitor.elapsed, nlp_seconds, front, controls, history)

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -14,20 +14,19 @@ from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
 from hybridopf.studies.figures import scenario_figures
 from hybridopf.studies.scoring import Scored
-from hybridopf.studies.tables import rank_test_tables
-
-if TYPE_CHECKING:
-    from hybridopf.studies.compare import Study
+from hybridopf.studies.study import Study
+from hybridopf.studies.tables import rank_test_tables, study_tables
 
 _POINTS_IN_REPORT = 200  # of each front
 
 
-def write_study(folder: Path, study: "Study", scored: list[Scored]) -> None:
+def write_study(folder: Path, study: Study, scored: list[Scored]) -> None:
+    tables = study_tables(study.table, study.tests, study.ranks)
     for name in ("runs", "history", "table", "tests", "ranks"):
         write_file(folder / f"{name}.csv", csv_text(getattr(study, name)))
     write_file(folder / "fronts.csv", csv_text(pd.concat(map(_fronts, scored), ignore_index=True)))
-    write_file(folder / "table.md", markdown(study._tables))
-    write_file(folder / "table.tex", latex(study._tables))
+    write_file(folder / "table.md", markdown(tables))
+    write_file(folder / "table.tex", latex(tables))
     (folder / "figures").mkdir(exist_ok=True)
     images = []
     for own in scored:
@@ -42,7 +41,7 @@ def write_study(folder: Path, study: "Study", scored: list[Scored]) -> None:
     fronts = [front for own in scored for front in _median_fronts(own)]
     write_file(
         folder / "report.html",
-        page("Study", study.notes, study._tables, fronts, images, rank_test_tables(study.tests)),
+        page("Study", study.notes, tables, fronts, images, rank_test_tables(study.tests)),
     )
 
 

@@ -62,7 +62,7 @@ def test_a_full_disk_loses_nothing(tmp_path, unbroken, monkeypatch, cli, writes)
 
     def sync(descriptor):
         done.append(descriptor)
-        if len(done) == writes or list((tmp_path / "out").glob(f".{writes}.*")):
+        if len(done) == writes or list((tmp_path / "out").rglob(f".{writes}.*")):
             raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patched:

@@ -1,0 +1,111 @@
+"""Getting every run of a study: from its folder where it is known to be the same, and else by running it."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from hybridopf.hybrid.monitor import Progress
+from hybridopf.hybrid.settings import MAX_ARCS, MAX_LEVELS, Resolved
+from hybridopf.studies.executors import Jobs, run_locally, run_on_cluster
+from hybridopf.studies.plan import Plan, Scenario, digest
+from hybridopf.studies.trial import FEASIBLE, Trial, empty_trial, load_trial
+
+Trials = dict[str, dict[int, Trial]]  # by method and seed
+_NEAR_ENOUGH = 0.03  # of the solves that the sweep is due
+_DENSER_SWEEPS = 3  # tried at most
+_FINER_ARCS = 10  # so that pruning does not discard the points that a denser sweep has paid for
+
+
+@dataclass
+class Gatherer:
+    plan: Plan
+    folder: Path
+    workers: int | None
+    scheduler: str | None
+    progress: Progress | None
+    notes: list[str] = field(default_factory=list)
+    _trials: dict[str, Trial] = field(default_factory=dict)
+
+    def gather(self) -> list[Trials]:
+        """The trials of each scenario."""
+        scenarios = self.plan.scenarios
+        self._obtain([(s, method, settings) for s in scenarios for method, settings in s.methods.items()])
+        found = [{method: self._of(s, method, settings) for method, settings in s.methods.items()} for s in scenarios]
+        for scenario, trials in zip(scenarios, found, strict=True):
+            for method, settings in scenario.methods.items():
+                if not settings.is_random and len(scenario.problem.objectives) > 1:
+                    trials[method] = self._at_equal_effort(scenario, method, trials)
+        return found
+
+    def _at_equal_effort(self, scenario: Scenario, method: str, trials: Trials) -> dict[int, Trial]:
+        """Make the sweep denser until it spends the IPOPT solves of the costliest other method's median run.
+
+        The sweeps that are tried on the way only find the density: the method is credited with one.
+        """
+        spent = {other: np.median([t.nlp_solves for t in own.values()]) for other, own in trials.items()}
+        costliest, seed = max(spent, key=lambda other: spent[other]), self.plan.seeds[0]
+        due, settings, own = spent[costliest], scenario.methods[method], trials[method]
+        arcs = min(_FINER_ARCS * settings.arcs, MAX_ARCS)
+        points, solves = 0, 0  # of the sweep before
+        for _ in range(_DENSER_SWEEPS):
+            sweep = own[seed]
+            if sweep.status != FEASIBLE or sweep.nlp_solves >= (1 - _NEAR_ENOUGH) * due or sweep.nlp_solves <= solves:
+                break
+            levels_per_solve = (settings.seed_points - points) / (sweep.nlp_solves - solves)
+            points, solves = settings.seed_points, sweep.nlp_solves
+            denser = min(points + math.ceil((due - solves) * levels_per_solve), 20 * points, MAX_LEVELS)
+            settings = settings.model_copy(update={"seed_points": denser, "arcs": arcs})
+            self._obtain([(scenario, method, settings)])
+            own = self._of(scenario, method, settings)
+        if own is not trials[method]:
+            self.notes.append(
+                f"{scenario.name}: for an equal effort {method} swept {settings.seed_points:,} levels, with "
+                f"{own[seed].nlp_solves:,} IPOPT solves to the {due:,.0f} of {costliest}."
+            )
+        return own
+
+    def _of(self, scenario: Scenario, method: str, settings: Resolved) -> dict[int, Trial]:
+        return {seed: self._trials[_key(scenario, method, _seeded(settings, seed))] for seed in self.plan.seeds}
+
+    def _obtain(self, methods: list[tuple[Scenario, str, Resolved]]) -> None:
+        """A crashed run is not stored, so the next call tries it again. Nor is one that could not be known again."""
+        jobs, storable = {}, set()
+        for seed in self.plan.seeds:
+            for scenario, method, settings in methods:
+                own = _seeded(settings, seed)
+                key = _key(scenario, method, own)
+                jobs[key] = scenario.problem, own
+                if scenario.identity.known and scenario.optimisers[method].known:
+                    storable.add(key)
+        for key in storable:
+            if self._path(key).exists():
+                self._trials[key] = load_trial(self._path(key))
+        self._run({key: job for key, job in jobs.items() if key not in self._trials}, storable)
+
+    def _run(self, jobs: Jobs, storable: set[str]) -> None:
+        if not jobs:
+            return
+        total = len(self._trials) + len(jobs)
+        for key, found in run_on_cluster(jobs, self.scheduler) if self.scheduler else run_locally(jobs, self.workers):
+            if not isinstance(found, Trial):
+                cause = str(found).partition("\n")[0]
+                found = empty_trial(jobs[key][0], f"failed: {type(found).__name__}: {cause}")
+            elif key in storable:
+                found.save(self._path(key))
+            self._trials[key] = found
+            if self.progress:
+                self.progress("runs", len(self._trials), total)
+
+    def _path(self, key: str) -> Path:
+        return self.folder / f"{key}.npz"
+
+
+def _seeded(settings: Resolved, seed: int) -> Resolved:
+    return settings.model_copy(update={"seed": seed if settings.is_random else 1})
+
+
+def _key(scenario: Scenario, method: str, settings: Resolved) -> str:
+    """A run's key covers all that decides its result, so it is found again whatever else the study holds."""
+    return digest(scenario.key, settings.record() | {"reference_points": None}, scenario.optimisers[method].mark)
