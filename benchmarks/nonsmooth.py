@@ -18,6 +18,7 @@ from hybridopf.exact.epsilon import bounded_goal
 from hybridopf.exact.session import anchored
 from hybridopf.hybrid.rounding import extreme
 from hybridopf.output.typeset import markdown
+from hybridopf.studies.tables import study_tables
 
 
 def valve() -> None:
@@ -96,7 +97,7 @@ def coarse() -> None:
 def rough() -> None:
     algorithms = ["hybrid", "epsilon", "nsga2", "nsga2+epsilon"]
     study = hybridopf.compare(MODELS / "ieee118-rough.toml", algorithms=algorithms, seeds=10, seconds=15, target=0.98)
-    print(f"\n{markdown(study._tables)}")
+    print(f"\n{markdown(study_tables(study.table, study.tests, study.ranks))}")
     print(study.table[["method", "least_cost_median", "points_median", "evaluations_median"]].to_string(index=False))
 
 
