@@ -2,14 +2,17 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.errors import InputError
+from hybridopf.errors import InputError, listing
 from hybridopf.network import columns as col
+
+NOTES = "hybridopf_notes"  # the field in which a reader passes on its notes, and a written case keeps them
+AS_WRITTEN = "as written"  # set for a result folder's case, whose numbers are taken to mean what MATPOWER says
 
 # Columns that a table must have, and columns that are kept. Those beyond are results or extras.
 _WIDTHS = {
@@ -49,6 +52,7 @@ _UNSUPPORTED_FIELDS = {
     "ssc": "static synchronous compensators",
     "vsc": "voltage source converters",
 }
+_LIKE_VERSION_1 = "unstated"  # of a case that gives no version, and that MATPOWER takes for version 1
 _ASYMMETRIES = ("branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 
 
@@ -99,14 +103,18 @@ def case_from_fields(fields: Mapping[str, Any], source: str, lines: Mapping[str,
     base = _numbers(fields["baseMVA"], "baseMVA", source)
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{source}: baseMVA must be one positive number")
-    version = "".join(map(str, np.ravel(fields.get("version", ""))))
-    tables = {name: _table(fields.get(name), name, version, source, lines or {}) for name in _WIDTHS}
+    version = "".join(map(str, np.ravel(fields.get("version", "")))).removesuffix(".0")
+    given = {name: _table(fields.get(name), name, source, lines or {}) for name in _WIDTHS}
+    if not version and given["gen"].shape[1] < 21:  # MATPOWER's rule
+        version = _LIKE_VERSION_1
+    tables = {name: _kept_columns(table, name, version) for name, table in given.items()}
     if len(tables["branch_g"]) not in (0, len(tables["branch"])) or not np.isfinite(tables["branch_g"]).all():
         raise InputError(f"{source}: branch_g needs one finite number for each branch")
-    names = fields.get("bus_name")
-    named = isinstance(names, list) and len(names) == len(tables["bus"]) and all(isinstance(n, str) for n in names)
-    bus_names = tuple(names or ()) if named else ()
-    case = Case(source, base.item(), **tables, bus_names=bus_names, lines=lines or {}, notes=())
+    names = _texts(fields.get("bus_name"))
+    bus_names = names if len(names) == len(tables["bus"]) else ()
+    case = Case(source, base.item(), **tables, bus_names=bus_names, lines=lines or {}, notes=_texts(fields.get(NOTES)))
+    if not fields.get(AS_WRITTEN):
+        case = _without_false_angle_limits(case, version)
     for name, unused in _UNUSED.items():
         table = tables[name]
         wrong = ~np.isfinite(table)
@@ -115,6 +123,39 @@ def case_from_fields(fields: Mapping[str, Any], source: str, lines: Mapping[str,
         for row, column in np.argwhere(wrong)[:1]:
             raise case.error(name, row, f"column {column + 1} is {table[row, column]}, not a finite number")
     return case
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    items = [value] if isinstance(value, str) else value
+    return tuple(items) if isinstance(items, list) and all(isinstance(item, str) for item in items) else ()
+
+
+def _without_false_angle_limits(case: Case, version: str) -> Case:
+    """Clear a branch's columns 12 and 13 where they hold something else, and say so."""
+    limits, on = case.branch[:, [col.ANGMIN, col.ANGMAX]], case.branch[:, col.BR_STATUS] != 0
+    low, high = limits.min(axis=1), limits.max(axis=1)
+    limited = limits.any(axis=1) & ((limits[:, 0] > -360) | (limits[:, 1] < 360))
+    ratios = (low >= 0.5) & (low <= 1) & (high >= 1) & (high <= 1.5)
+    if (ratios & on).any():
+        ranges = listing(dict.fromkeys(f"{a:g} to {b:g}" for a, b in zip(low[ratios], high[ratios], strict=True)), 4)
+        note = (
+            f"Columns 12 and 13 of branch rows {listing(np.flatnonzero(ratios) + 1)} hold limits of the ratio "
+            f"({ranges}), so are not read as angle limits. [[taps]] in a model file makes those ratios controls."
+        )
+        case, limited = _without_angle_limits(case, ratios, note), limited & ~ratios
+    if version == "1" and (limited & on).any():
+        note = "A version 1 case has no angle limits, so branch columns 12 and 13 are not read, as in MATPOWER."
+        return _without_angle_limits(case, limited, note)
+    if version == _LIKE_VERSION_1 and (limited & on).any():
+        note = "The angle limits are kept. MATPOWER would drop them, as the case does not say that its version is 2."
+        return replace(case, notes=(*case.notes, note))
+    return case
+
+
+def _without_angle_limits(case: Case, rows: Bools, note: str) -> Case:
+    branch = case.branch.copy()
+    branch[rows, col.ANGMIN], branch[rows, col.ANGMAX] = -360, 360
+    return replace(case, branch=branch, notes=(*case.notes, note))
 
 
 def _refuse_unsupported(fields: Mapping[str, Any], source: str) -> None:
@@ -137,7 +178,7 @@ def _numbers(value: Any, name: str, source: str) -> Floats:
         raise InputError(f"{source}: {name!r} must hold real numbers in rows of equal length") from None
 
 
-def _table(value: Any, name: str, version: str, source: str, lines: Mapping[str, list[int]]) -> Floats:
+def _table(value: Any, name: str, source: str, lines: Mapping[str, list[int]]) -> Floats:
     needed, kept = _WIDTHS[name]
     table = np.atleast_2d(_numbers([] if value is None else value, name, source))
     table = table.reshape(-1, 1) if name == "branch_g" else table
@@ -148,10 +189,16 @@ def _table(value: Any, name: str, version: str, source: str, lines: Mapping[str,
     if table.ndim != 2 or table.shape[1] < needed:
         line = f", line {lines[name][0]}" if lines.get(name) else ""
         raise InputError(f"{source}{line}: the {name} table has {table.shape[-1]} columns; it needs {needed}")
+    return table
+
+
+def _kept_columns(table: Floats, name: str, version: str) -> Floats:
+    needed, kept = _WIDTHS[name]
     if kept is None:
         return table
-    # After a solved version 1 table's own columns come flows, and no angle limits. A curve needs all six columns.
-    solved_version_1 = version in ("1", "1.0", "") and table.shape[1] in ((15,) if version == "" else (15, 17))
-    if (name == "branch" and solved_version_1) or (name == "gen" and table.shape[1] <= col.QC2MAX):
+    # After a solved version 1 table's own columns come flows and multipliers, and no angle limits.
+    solved_widths = {"1": (15, 17), _LIKE_VERSION_1: (15, 17), "": (15,)}.get(version, ())
+    lacks_curve = table.shape[1] <= col.QC2MAX  # a curve needs all six columns
+    if (name == "branch" and table.shape[1] in solved_widths) or (name == "gen" and lacks_curve):
         table = table[:, :needed]
     return np.pad(table[:, :kept], ((0, 0), (0, max(kept - table.shape[1], 0))))

@@ -1,5 +1,12 @@
 """Column numbers of MATPOWER's tables, counted from 0."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
 PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
@@ -10,6 +17,14 @@ DC_STATUS, DC_PF, DC_QF, DC_QT, DC_LOSS0, DC_LOSS1 = 2, 3, 5, 6, 15, 16
 
 PQ, PV, REF, ISOLATED = 1, 2, 3, 4
 PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+
+
+def table(height: int, width: int, columns: Mapping[int, Any]) -> Floats:
+    """A table with these columns, each a vector or one number, and zeros elsewhere."""
+    filled = np.zeros((height, width))
+    for column, values in columns.items():
+        filled[:, column] = values
+    return filled
 
 
 def _numbered(names: str, first: int = 1) -> dict[str, int]:
@@ -30,3 +45,4 @@ INDEX_FUNCTIONS = {
     | _numbered("MU_ANGMIN MU_ANGMAX", 20),
     "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
 }
+DC_LINE_COLUMNS = _numbered("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1")

@@ -2,7 +2,7 @@
 
 import re
 
-from hybridopf.network.case import Case
+from hybridopf.network.case import NOTES, Case
 
 _HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -29,9 +29,10 @@ def format_case(case: Case, name: str, comment: str = "") -> str:
             lines += ["", f"%\t{heading}", f"mpc.{table} = ["]
             lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in rows.tolist()]
             lines += ["];"]
-    if case.bus_names:
-        quoted = (_one_line(bus).replace("'", "''") for bus in case.bus_names)
-        lines += ["", "mpc.bus_name = {", *(f"\t'{bus}';" for bus in quoted), "};"]
+    for field, texts in (("bus_name", case.bus_names), (NOTES, case.notes)):
+        if texts:
+            quoted = (_one_line(text).replace("'", "''") for text in texts)
+            lines += ["", f"mpc.{field} = {{", *(f"\t'{text}';" for text in quoted), "};"]
     return "\n".join(lines) + "\n"
 
 

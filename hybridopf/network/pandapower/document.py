@@ -1,0 +1,78 @@
+"""The tables in a pandapower JSON file.
+
+Such a file names Python modules and classes, which `pandapower.from_json` imports and calls. Here it is
+read as plain JSON, and only tables, numbers and text are taken from it.
+"""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hybridopf.errors import InputError
+from hybridopf.files import read_text
+
+_SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version", "user_pf_options")
+_TYPES = {"bool", "boolean", "float32", "float64", "int32", "int64", "Int32", "Int64", "uint32", "uint64"}
+
+
+def read_entries(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path))
+        entries = _content(document) if isinstance(document, dict) else {}
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    if not (isinstance(entries, dict) and _is_table(entries.get("bus"))):
+        raise InputError(
+            f"{path}: not a network as pandapower.to_json writes it. Export a MATPOWER .m file from the program "
+            "that wrote it; in PowerModels, export_matpower does that"
+        )
+    return entries
+
+
+def net_from_entries(entries: dict[str, Any]) -> Any:
+    import pandapower
+
+    tables = {name: _table(entry) for name, entry in entries.items() if _is_table(entry) and name[:1] != "_"}
+    net = pandapower.create_empty_network()
+    net.update({name: table for name, table in tables.items() if "object" not in table})
+    net.update({name: _setting(entries[name]) for name in _SETTINGS if name in entries})
+    net["format_version"] = entries.get("format_version", net["version"])
+    pandapower.convert_format(net)
+    net["controller"] = pd.DataFrame(index=tables.get("controller", net["controller"]).index)  # only to be counted
+    return net
+
+
+def _is_table(entry: Any) -> bool:
+    return isinstance(entry, dict) and entry.get("_class") in ("DataFrame", "GeoDataFrame")
+
+
+def _content(entry: dict[str, Any]) -> Any:
+    content = entry.get("_object", entry)
+    return json.loads(content) if isinstance(content, str) else content
+
+
+def _setting(entry: Any) -> Any:
+    """A numpy number is stored with its class."""
+    return float(entry["_object"]) if isinstance(entry, dict) and entry.get("_module") == "numpy" else entry
+
+
+def _table(entry: dict[str, Any]) -> pd.DataFrame:
+    content = _content(entry)
+    if entry["_class"] == "GeoDataFrame" or entry.get("is_multiindex") or entry.get("is_multicolumn"):
+        return pd.DataFrame()  # drawings and the like; no element is stored so
+    if entry.get("orient") == "columns":
+        table = pd.DataFrame(content).rename(index=int)
+    else:
+        table = pd.DataFrame(content["data"], pd.Index(content["index"]), content["columns"])
+    if table.empty:
+        table.index = table.index.astype("int64")
+    for column, kind in entry.get("dtype", {}).items():
+        if kind in _TYPES and column in table:
+            with contextlib.suppress(ValueError, TypeError):  # whole numbers with gaps stay floats
+                table[column] = table[column].astype(kind)
+    return table

@@ -1,0 +1,180 @@
+"""MATPOWER's tables from a pandapower network: the power flow of `runpp`, with the limits and costs of `runopp`."""
+
+from typing import Any
+
+import numpy as np
+import pandapower
+from pandapower.converter.pypower.to_ppc import to_ppc
+
+from hybridopf.arrays import Floats
+from hybridopf.errors import InputError, listing
+from hybridopf.network import columns as col
+from hybridopf.network.case import NOTES
+from hybridopf.network.pandapower.units import Unit, column, cost_table, dispatched_units, is_set
+
+_VMIN, _VMAX = 0.9, 1.1
+_UNSUPPORTED = {
+    "svc": "static var compensators",
+    "ssc": "static synchronous compensators",
+    "tcsc": "controlled series capacitors",
+    "vsc": "voltage source converters",
+    "vsc_stacked": "voltage source converters",
+    "vsc_bipolar": "voltage source converters",
+    "line_dc": "a DC grid",
+}
+_MODEL_OPTIONS = ("trafo_model", "switch_rx_ratio", "calculate_voltage_angles")
+_OTHER_PHYSICS = ("distributed_slack", "consider_line_temperature", "tdpf", "neglect_open_switch_branches")
+_BRANCH_EXTRAS = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
+
+
+def convert(net: Any, source: str) -> dict[str, Any]:
+    """The fields of a MATPOWER struct. The network is changed on the way."""
+    for name, feature in _UNSUPPORTED.items():
+        if name in net and len(net[name]) and net[name].in_service.any():
+            raise InputError(f"{source}: table {name!r} holds {feature} in service, which hybridopf does not model")
+    notes = _notes(net)
+    options = {name: value for name, value in net.user_pf_options.items() if name in _MODEL_OPTIONS}
+    net.user_pf_options = {}
+    net.pop("q_capability_characteristic", None)
+    solved = _solve(net, options, notes)
+    for name in ("line", "trafo", "trafo3w"):
+        net[name]["max_loading_percent"] = column(net[name], "max_loading_percent", 0)
+    ppc = to_ppc(net, init="results" if solved else "flat", mode="pf", voltage_depend_loads=False, **options)
+
+    bus = np.array(ppc["bus"][:, :13].real)
+    lookup = net["_pd2ppc_lookups"]["bus"]  # pandapower offers no other way to a bus's row
+    rows = {int(index): int(lookup[index]) for index in sorted(net.bus.index) if 0 <= lookup[index] < len(bus)}
+    rows = {index: row for index, row in rows.items() if net.bus.in_service[index]}
+    names = _number_buses(net, bus, rows, notes)
+    _limit_voltages(net, bus, rows, notes)
+    units = dispatched_units(net, bus, rows, notes)
+    units += _ward_sources(ppc["gen"].real, bus, set(rows.values()))
+    extras = {name: np.real(ppc[name]) for name in _BRANCH_EXTRAS if name in ppc}
+    dc_lines = _dc_lines(net, bus, rows, solved)
+    return extras | {
+        "version": "2",
+        "baseMVA": float(net.sn_mva),
+        "bus": bus,
+        "gen": [unit.row for unit in units],
+        "branch": _branches(net, ppc, bus),
+        "gencost": cost_table(net, units, reactive=True),
+        "dcline": [line.row for line in dc_lines],
+        "dclinecost": cost_table(net, dc_lines, reactive=False),
+        "bus_name": names,
+        NOTES: notes,
+    }
+
+
+def _notes(net: Any) -> list[str]:
+    notes = []
+    rated = [column(net[name], "max_loading_percent", 0) > 0 for name in ("line", "trafo", "trafo3w")]
+    if np.concatenate(rated).any():
+        notes.append("Ratings limit the MVA at each end, where pandapower limits the current; they agree at 1 pu.")
+    if not np.concatenate(rated).all():
+        notes.append("Lines and transformers without a max_loading_percent are unrated, as in pandapower's runopp.")
+    if len(net.controller):
+        notes.append(f"The {len(net.controller)} controllers do not act, as in runpp without run_control.")
+    if options := [name for name in _OTHER_PHYSICS if net.user_pf_options.get(name)]:
+        notes.append(f"These power-flow options are not applied, so flows differ from runpp's: {listing(options)}.")
+    for name in ("gen", "sgen"):
+        if len(curves := net[name].index[is_set(net[name], "reactive_capability_curve", False)]):
+            notes.append(f"Capability curves are LEFT OUT; min_q_mvar and max_q_mvar limit {name} {listing(curves)}.")
+    if len(net.asymmetric_load) or len(net.asymmetric_sgen):
+        notes.append("Asymmetric loads and generators count with the sum of their phases, as in runpp.")
+    return notes
+
+
+def _solve(net: Any, options: dict[str, Any], notes: list[str]) -> bool:
+    """Run the power flow, and make each load draw the constant power that it has there."""
+    shares = net.load.filter(regex=r"^const_[zi]_").fillna(0)
+    dependent = net.load.index[shares.to_numpy().any(axis=1) & net.load.in_service]
+    try:
+        pandapower.runpp(net, numba=False, lightsim2grid=False, max_iteration=30, **options)
+    except pandapower.LoadflowNotConverged:
+        notes.append("pandapower's power flow does not converge, so the stored voltages are flat.")
+        solved = False
+    else:
+        net.load.loc[dependent, ["p_mw", "q_mvar"]] = net.res_load.loc[dependent, ["p_mw", "q_mvar"]]
+        net.load.loc[dependent, "scaling"] = 1.0
+        solved = True
+    if len(dependent):
+        voltage = "runpp's voltage" if solved else "1 pu"
+        notes.append(f"Loads that depend on voltage keep their power at {voltage}: {listing(dependent)}.")
+    return solved
+
+
+def _number_buses(net: Any, bus: Floats, rows: dict[int, int], notes: list[str]) -> list[str]:
+    """Give each bus pandapower's index, and return the names. Those that pandapower adds are numbered on."""
+    first: dict[int, int] = {}
+    for index, row in rows.items():
+        first.setdefault(row, index)
+    added = [row for row in range(len(bus)) if row not in first]
+    numbers = first | {row: number for number, row in enumerate(added, int(net.bus.index.max()) + 1)}
+    bus[list(numbers), col.BUS_I] = list(numbers.values())
+    for which, text in (
+        (
+            [f"{index} into {first[row]}" for index, row in rows.items() if first[row] != index],
+            "Closed switches merge buses",
+        ),
+        ([numbers[row] for row in added], "Buses are added for open line ends, star points and extended wards"),
+        (net.bus.index.difference(list(rows)), "Buses are out of service or reach no slack, so are left out"),
+    ):
+        if len(which):
+            notes.append(f"{text}: {listing(which)}.")
+    labels = net.bus["name"].astype(object).fillna("").astype(str)
+    return [labels[first[row]] if row in first else "" for row in range(len(bus))]
+
+
+def _limit_voltages(net: Any, bus: Floats, rows: dict[int, int], notes: list[str]) -> None:
+    """Merged buses take their tightest limits, and added ones have none. pandapower writes 0 and 2 for none."""
+    own = net.bus.loc[list(rows)]
+    low, high = column(own, "min_vm_pu", 0), column(own, "max_vm_pu", 2)
+    if ((low == 0) | (high == 2)).any():
+        notes.append(f"Buses for which the network gives no voltage limits may run from {_VMIN} to {_VMAX} pu.")
+    bus[:, col.VMIN], bus[:, col.VMAX] = 0, 2
+    np.maximum.at(bus[:, col.VMIN], list(rows.values()), np.where(low == 0, _VMIN, low))
+    np.minimum.at(bus[:, col.VMAX], list(rows.values()), np.where(high == 2, _VMAX, high))
+
+
+def _ward_sources(gen: Floats, bus: Floats, own_rows: set[int]) -> list[Unit]:
+    """An extended ward holds the voltage of an added bus, with no P."""
+    units = []
+    for row, voltage in zip(gen[:, col.GEN_BUS].astype(int), gen[:, col.VG], strict=True):
+        if row not in own_rows:
+            bus[row, [col.VMIN, col.VMAX]] = voltage
+            units.append(Unit("xward", -1, [bus[row, col.BUS_I], 0, 0, np.inf, -np.inf, voltage, 1, 1, 0, 0]))
+    return units
+
+
+def _branches(net: Any, ppc: dict[str, Any], bus: Floats) -> Floats:
+    """The branches in service. Only a transformer has a ratio."""
+    in_service = ppc["internal"]["branch_is"]
+    kinds = np.empty(len(in_service), object)
+    for kind, (first, last) in net["_pd2ppc_lookups"]["branch"].items():
+        kinds[first:last] = kind
+    branch = np.array(ppc["branch"][:, :13].real)
+    ends = branch[:, [col.F_BUS, col.T_BUS]].astype(int)
+    branch[:, [col.F_BUS, col.T_BUS]] = bus[ends, col.BUS_I]
+    branch[~np.isin(kinds[in_service], ["trafo", "trafo3w"]), col.TAP] = 0
+    branch[np.isin(kinds[in_service], ["switch", "xward"]), col.RATE_A] = 0
+    branch[:, [col.RATE_B, col.RATE_C]] = 0
+    return branch
+
+
+def _dc_lines(net: Any, bus: Floats, rows: dict[int, int], solved: bool) -> list[Unit]:
+    """Each from the end that sends, with the Q that holds its voltages in pandapower's power flow."""
+    lines = []
+    for index, line in net.dcline[net.dcline.in_service].iterrows():
+        if line.from_bus not in rows or line.to_bus not in rows:
+            continue
+        ends = ("from", "to") if line.p_mw > 0 else ("to", "from")
+        sent, share = abs(line.p_mw), line.loss_percent / 100
+        row = [*(bus[rows[line[f"{end}_bus"]], col.BUS_I] for end in ends), 1, sent, sent * (1 - share) - line.loss_mw]
+        row += [-net.res_dcline[f"q_{end}_mvar"][index] if solved else 0 for end in ends]
+        row += [line[f"vm_{end}_pu"] for end in ends]
+        row += [0, column(net.dcline.loc[[index]], "max_p_mw", np.inf).item()]
+        for end in ends:
+            row.append(column(net.dcline.loc[[index]], f"min_q_{end}_mvar", -np.inf).item())
+            row.append(column(net.dcline.loc[[index]], f"max_q_{end}_mvar", np.inf).item())
+        lines.append(Unit("dcline", index, [*row, line.loss_mw, share]))
+    return lines
