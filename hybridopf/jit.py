@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,24 @@ import platformdirs
 
 log = logging.getLogger("hybridopf")
 
+_IMPORT = re.compile(r"^(?:from (hybridopf[\w.]*) import (\([^)]*|.*)|import (hybridopf\.[\w.]+))", re.M)
+
+
+def compiled_sources(package: Path) -> list[Path]:
+    """The files with compiled functions, and all that they import, whose constants may be compiled in."""
+    texts = {source: source.read_text("utf-8") for source in package.rglob("*.py")}
+    waiting = [source for source, text in texts.items() if "hybridopf.jit" in text or "numba.extending" in text]
+    found = set(waiting)
+    while waiting:
+        for origin, names, whole in _IMPORT.findall(texts[waiting.pop()]):
+            module = package.parent.joinpath(*(origin or whole).split("."))
+            submodules = [module / f"{name}.py" for name in re.findall(r"\w+", names)]
+            for source in (module.with_suffix(".py"), module / "__init__.py", *submodules):
+                if source in texts and source not in found:
+                    found.add(source)
+                    waiting.append(source)
+    return sorted(found)
+
 
 @cache
 def _cache_folder() -> Path | None:
@@ -21,10 +40,8 @@ def _cache_folder() -> Path | None:
     numba notices a change in a function's own file only, not in the files it inlines from.
     """
     digest = hashlib.sha256(f"{numba.__version__} {__file__}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        text = source.read_bytes()
-        if b"hybridopf.jit" in text or b"numba.extending" in text:
-            digest.update(text)
+    for source in compiled_sources(Path(__file__).parent):
+        digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hybridopf")
     folder = Path(root) / digest.hexdigest()[:16]
     try:

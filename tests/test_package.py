@@ -6,6 +6,7 @@ from importlib.metadata import version
 import pytest
 
 import hybridopf
+from hybridopf import jit
 from tests.helpers import ROOT
 
 LAYERS = [
@@ -66,3 +67,9 @@ def test_every_flag_in_the_docs_exists(cli):
     for command, *words in lines:
         usage = cli(command, "--help").out
         assert all(word in usage for word in words if word.startswith("--")), (command, words)
+
+
+def test_the_kernel_cache_is_named_after_every_source_that_is_compiled_in():
+    names = {source.name for source in jit.compiled_sources(ROOT / "hybridopf")}
+    assert {"newton.py", "lanes.py", "grid.py", "pattern.py"} <= names
+    assert "console.py" not in names

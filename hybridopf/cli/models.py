@@ -47,24 +47,26 @@ def inspect(model: o.Model, json: o.Json = False) -> None:
 
 
 def init(
-    case: Annotated[Path, Argument(help="A MATPOWER .m or .mat file.")],
+    case: Annotated[Path, Argument(help="A case file in any format that is read, or a bundled model's name.")],
     out: Annotated[Path | None, Option(metavar="MODEL.toml", help="Default: the case's name, in this folder.")] = None,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Write a commented model file to start from."""
-    from hybridopf.files import refuse_existing, write_file
-    from hybridopf.network import CASE_SUFFIXES
+    """Write a commented model file to start from, or a bundled model's own."""
+    from hybridopf.files import read_text, refuse_existing, write_file
+    from hybridopf.problem.loading import bundled, bundled_models
 
     out = out or Path(f"{case.stem}.toml")
-    if case.suffix.lower() not in CASE_SUFFIXES or out.suffix != ".toml":
-        raise InputError(f"init reads a .m or .mat case and writes a .toml file; found {case} and {out}")
+    if case.suffix.lower() == ".toml" or out.suffix != ".toml":
+        raise InputError(f"init reads a case or a bundled model's name and writes a .toml file; found {case} and {out}")
     problem, home = hybridopf.load(case), out.resolve().parent
     refuse_existing(out, overwrite)
-    near = case.resolve().is_relative_to(home.parent)
-    write_file(
-        out,
-        hybridopf.starter_model(
-            problem, Path(os.path.relpath(case.resolve(), home) if near else case.resolve()).as_posix()
-        ),
-    )
+    if str(case) in bundled_models():
+        write_file(out, read_text(bundled("models") / f"{case}.toml"))
+        if (namesake := out.with_name(Path(problem.network.case.source).name)).exists():
+            show_notes([f"The model will use {namesake}, which lies beside it, in place of the bundled case."])
+    else:
+        near = case.resolve().is_relative_to(home.parent)
+        path = Path(os.path.relpath(case.resolve(), home)) if near else case.resolve()
+        write_file(out, hybridopf.starter_model(problem, path.as_posix()))
+        show_notes(problem.network.case.notes)
     print(f"Written to {out}")

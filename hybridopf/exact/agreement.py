@@ -5,7 +5,8 @@ import pyomo.environ as pyo
 
 from hybridopf.errors import InputError
 from hybridopf.exact.answer import SOLVED
-from hybridopf.exact.backend import Backend
+from hybridopf.exact.backend import Backend, Written
+from hybridopf.exact.embedded import Embedded, refuse_external_functions
 from hybridopf.exact.formulation import add_quantities, build_network_model, load_state
 from hybridopf.exact.standalone import solve_with
 from hybridopf.problem import BUILT_IN, Objective, Problem, State, evaluate
@@ -17,6 +18,8 @@ _POINTS = 4
 def check_forms(problem: Problem, backend: Backend) -> None:
     """Compare them at a few solved points that lie well apart."""
     own = [q for q in problem.quantities if q.symbolic and BUILT_IN.get(q.name) is not q]
+    for quantity in own:
+        _check_solvable(problem, quantity, backend)
     for state in _states(problem) if own else ():
         for quantity in own:
             numeric, symbolic = float(measure(quantity, state)[0]), _symbolic_value(quantity, state, backend)
@@ -25,6 +28,18 @@ def check_forms(problem: Problem, backend: Backend) -> None:
                     f"the two forms of {quantity.name!r} disagree at a test point: the numeric form gives "
                     f"{numeric:.9g} and the Pyomo form {symbolic:.9g}. Both see per unit and radians"
                 )
+
+
+def _check_solvable(problem: Problem, quantity: Objective, backend: Backend) -> None:
+    """Refuse, by its name, a form that cannot be handed to this IPOPT."""
+    model = build_network_model(problem, [quantity])
+    model.objective = pyo.Objective(expr=model.quantity[quantity.name])
+    try:
+        written = Written(model)
+        if isinstance(backend, Embedded):
+            refuse_external_functions(written)
+    except InputError as error:
+        raise InputError(f"the Pyomo form of {quantity.name!r}: {error}") from None
 
 
 def _states(problem: Problem) -> list[State]:
@@ -56,4 +71,10 @@ def _symbolic_value(quantity: Objective, state: State, backend: Backend) -> floa
         model.objective = pyo.Objective(expr=100 * model.quantity[quantity.name])
         if (status := solve_with(model, backend)) != SOLVED:
             raise InputError(f"the Pyomo form of {quantity.name!r} has no least value at a test point: {status}")
-    return float(pyo.value(model.quantity[quantity.name]))
+    try:
+        return float(model.quantity[quantity.name]())
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"the Pyomo form of {quantity.name!r} has no value at a test point ({error}). "
+            "Pyomo evaluates both branches of an Expr_if, so each must be defined everywhere"
+        ) from None

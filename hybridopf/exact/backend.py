@@ -3,6 +3,7 @@
 import hashlib
 import io
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +11,13 @@ from typing import Any, Protocol
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import DeveloperError
 from pyomo.common.log import LoggingIntercept
+from pyomo.core import SOSConstraint
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from hybridopf.arrays import Floats, Ints
+from hybridopf.errors import InputError
 from hybridopf.exact.answer import Answer
 
 # Bounds are not relaxed: 1e-8 pu of voltage across a short line is more reactive power than a limit may give.
@@ -47,11 +51,16 @@ class Written:
     """A Pyomo model's NL text and the order of its variables. Later solves may change only their bounds."""
 
     def __init__(self, model: Any) -> None:
+        if next(model.component_data_objects(SOSConstraint, active=True), None) is not None:
+            raise InputError("IPOPT would ignore the model's SOS constraints; state them in another way")
         stream = io.StringIO()
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            info = NLWriter().write(
-                model, stream, export_defined_variables=False, linear_presolve=False, scale_model=False
-            )
+            try:
+                info = NLWriter().write(
+                    model, stream, export_defined_variables=False, linear_presolve=False, scale_model=False
+                )
+            except (ValueError, DeveloperError) as error:
+                raise InputError(f"Pyomo cannot write the model for IPOPT: {' '.join(str(error).split())}") from None
         self.model, self.text, self.variables = model, stream.getvalue(), list(info.variables)
         self._position = ComponentMap((variable, i) for i, variable in enumerate(self.variables))
         bounds = np.array([variable.bounds for variable in self.variables], float)
@@ -61,6 +70,11 @@ class Written:
     @cached_property
     def name(self) -> str:
         return hashlib.sha256(self.text.encode()).hexdigest()
+
+    @cached_property
+    def external_functions(self) -> list[str]:
+        """Those that the solver must load from a library."""
+        return re.findall(r"^F\d+ \S+ \S+ (\S+)", self.text, re.M)
 
     def positions(self, variables: Any) -> Ints:
         """-1 for a variable that is fixed or appears nowhere."""

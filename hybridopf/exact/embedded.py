@@ -13,9 +13,9 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from queue import LifoQueue
 
-from hybridopf.errors import SolverError
+from hybridopf.errors import InputError, SolverError, listing
 from hybridopf.exact.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
-from hybridopf.exact.backend import OPTIONS, Request
+from hybridopf.exact.backend import OPTIONS, Request, Written
 
 _STATUS = {
     "Solve_Succeeded": SOLVED,
@@ -24,6 +24,14 @@ _STATUS = {
     "Infeasible_Problem_Detected": INFEASIBLE,
     "Maximum_Iterations_Exceeded": "iteration limit",
 }
+
+
+def refuse_external_functions(model: Written) -> None:
+    if model.external_functions:
+        raise InputError(
+            f"the embedded IPOPT cannot call external functions ({listing(model.external_functions)}); "
+            "choose an executable with --solver ipopt, or solver= in Python"
+        )
 
 
 class _Worker:
@@ -85,6 +93,7 @@ class Embedded:
         self._threads = ThreadPoolExecutor(processes)
 
     def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
+        refuse_external_functions(request.model)
         future = self._threads.submit(self._solve, request)
 
         def wait() -> Answer:

@@ -4,8 +4,10 @@ IPOPT's linear solver takes a global lock, so parallel solves need processes. A 
 IPOPT from swallowing Ctrl-C, and can be ended at a time limit. It imports nothing of hybridopf.
 """
 
+import operator
 import os
 import pickle
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -13,11 +15,66 @@ from typing import Any
 import casadi
 import numpy as np
 
+# The operators that Pyomo writes, by their numbers in the NL format. A sum (54) states how many terms it has.
+_OF_ONE: dict[int, Any] = {
+    **{13: casadi.floor, 14: casadi.ceil, 15: casadi.fabs, 16: operator.neg, 39: casadi.sqrt},
+    **{42: casadi.log10, 43: casadi.log, 44: casadi.exp},
+    **{41: casadi.sin, 46: casadi.cos, 38: casadi.tan, 51: casadi.asin, 53: casadi.acos, 49: casadi.atan},
+    **{40: casadi.sinh, 45: casadi.cosh, 37: casadi.tanh, 50: casadi.asinh, 52: casadi.acosh, 47: casadi.atanh},
+}
+_OF_TWO: dict[int, Any] = {
+    **{0: operator.add, 2: operator.mul, 3: operator.truediv, 5: operator.pow},
+    **{21: casadi.logic_and, 22: operator.lt, 23: operator.le, 24: operator.eq},
+}
+_IF, _SUM = 35, 54
+_UNKNOWN_TO_CASADI = re.compile(r"^(?:o35|o47|o50|o52|n-?inf|nnan)$", re.M)
+_EXPRESSION = re.compile(r"^([CO])(\d+)( [01])?\n((?:[onv\d].*\n)+)", re.M)
+_SUFFIX = re.compile(r"^S\d+ \d+ .*\n(?:\d.*\n)*", re.M)
+
+
+def split_for_casadi(text: str) -> tuple[str, list[re.Match[str]]]:
+    """The NL text that casadi's importer can read, and the expressions that are replaced by zero in it.
+
+    Suffixes are dropped: they are hints to a solver, and no part of the problem.
+    """
+    removed = []
+
+    def readable(expression: re.Match[str]) -> str:
+        if not _UNKNOWN_TO_CASADI.search(expression[4]):
+            return expression[0]
+        removed.append(expression)
+        return expression[0].removesuffix(expression[4]) + "n0\n"
+
+    text = _SUFFIX.sub("", text)
+    return (_EXPRESSION.sub(readable, text) if _UNKNOWN_TO_CASADI.search(text) else text), removed
+
+
+def translate(expression: str, x: Any) -> Any:
+    """An NL expression in casadi's terms. Operators come before their operands, so it is read backwards."""
+    stack: list[Any] = []
+    for token in reversed(expression.split()):
+        if token[0] == "v":
+            stack.append(x[int(token[1:])])
+        elif token[0] == "n":
+            stack.append(casadi.SX(float(token[1:])))
+        elif token[0] != "o":
+            stack.append(int(token))
+        elif (code := int(token[1:])) == _SUM:
+            stack.append(sum(stack.pop() for _ in range(stack.pop())))
+        elif code == _IF:
+            stack.append(casadi.if_else(stack.pop(), stack.pop(), stack.pop()))
+        elif code in _OF_TWO:
+            stack.append(_OF_TWO[code](stack.pop(), stack.pop()))
+        else:
+            stack.append(_OF_ONE[code](stack.pop()))
+    return stack.pop()
+
 
 class Compiled:
     """One NL file, differentiated once and shared by a solver for each set of options."""
 
     def __init__(self, text: str) -> None:
+        text, removed = split_for_casadi(text)
         builder = casadi.NlpBuilder()
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.nl")
@@ -27,6 +84,11 @@ class Compiled:
         function = casadi.Function("nl", builder.x, outputs).expand()
         x = casadi.SX.sym("x", len(builder.x))
         f, g = casadi.cse(function.call(casadi.vertsplit(x)))
+        for kind, row, sense, expression in (found.groups() for found in removed):
+            if kind == "C":
+                g[int(row)] += translate(expression, x)
+            else:
+                f += -translate(expression, x) if sense == " 1" else translate(expression, x)  # 1 maximises
         self.nlp = {"x": x, "f": f, "g": g}
         self.limits = {"lbg": casadi.DM(builder.g_lb), "ubg": casadi.DM(builder.g_ub)}
         self.derivatives: dict[str, Any] = {}
