@@ -16,6 +16,11 @@ class Order(NamedTuple):
     has_controls: bool = True
 
 
+class Orientation(NamedTuple):
+    order: Order
+    in_columns: bool  # the points
+
+
 def objective_order(problem: Problem) -> Order:
     return Order(
         problem.objective_names, f"the objectives in the order of --objectives ({_objectives(problem)})", False
@@ -32,11 +37,38 @@ def best_order(values: Floats, problem: Problem) -> Order | None:
     return objective_order(problem) if values.shape[1] == len(problem.objectives) else None
 
 
-def stands_in_columns(by_rows: Order | None, by_columns: Order | None) -> bool:
-    """Whether the points are the columns. Values that look like a setting outweigh a mere fit of the count."""
-    if by_rows is None or by_columns is None:
-        return by_columns is not None
-    return by_columns.has_controls and not by_rows.has_controls
+def order_of_kind(kind: str, count: int, problem: Problem) -> Order | None:
+    """The order of `count` values that are all of one kind, such as "vg"."""
+    controls = [name for name in problem.control_names if name.startswith(f"{kind}_")]
+    if len(controls) == count:
+        return Order(controls, f"the {kind} controls in front.csv's order")
+    if kind in ("pg", "qg") and len(problem.network.unit_labels) == count:
+        return Order([f"{kind}_{label}" for label in problem.network.unit_labels], f"{kind} of every generator")
+    return None
+
+
+def may_fit(count: int, problem: Problem) -> bool:
+    """Whether any order has this many numbers to a point."""
+    return count == len(problem.objectives) or any(len(order.names) == count for order in _control_orders(problem))
+
+
+def orientations(values: Floats, problem: Problem) -> list[Orientation]:
+    """The ways in which a matrix fits, the likelier first. Values that look like a setting outweigh a mere count."""
+    by_rows, by_columns = best_order(values, problem), best_order(values.T, problem)
+    rows_are_alike = min(values.shape) > 1 and _spread(values.T) + 1 < _spread(values)
+    columns_are_alike = min(values.shape) > 1 and _spread(values) + 1 < _spread(values.T)
+    found = [Orientation(by_rows, False)] if by_rows else []
+    # Two points with three objectives are not three points with two.
+    if by_columns and (by_columns.has_controls or not columns_are_alike):
+        goes_first = by_rows and not by_rows.has_controls and (by_columns.has_controls or rows_are_alike)
+        found.insert(0 if goes_first else 1, Orientation(by_columns, True))
+    return found
+
+
+def _spread(values: Floats) -> float:
+    """By how many powers of ten the values of one column differ, at most."""
+    sizes = np.ma.log10(np.ma.masked_invalid(np.abs(values)))
+    return float(np.ma.filled(np.ma.ptp(sizes, axis=0), 0).max())
 
 
 def what_would_fit(problem: Problem) -> str:

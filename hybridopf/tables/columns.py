@@ -1,5 +1,6 @@
 """Tables as papers print them: a line for each variable, and a column for each point."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -30,9 +31,13 @@ class _Columns:
         self.layout = Layout([], [], False, [], [])
         lines = [Line(place, row) for place, row in zip(grid.places, grid.rows, strict=True) if any(row)]
         check_size(source, len(lines) * max(len(line.cells) for line in lines))
-        lines = self._from_headings_on(self._stack_blocks(lines))
+        lines = self._join_wrapped(self._from_headings_on(self._stack_blocks(self._headings_first(lines))))
         known = [line for line in lines if self._is_known(line)]
+        if not known:
+            raise InputError(f"{source}, {lines[0].place}: no numbers follow these headings")
         start = next(n for n, line in enumerate(lines) if self._is_known(line) or self._is_unknown_quantity(line))
+        if start and _filled_length(lines[start - 1]) == 1:  # the title of the first section
+            start -= 1
         self.width = self._width(lines[:start], known)
         names = [aligned for line in lines[:start] if (aligned := self._line_of_names(line))]
         body = self._restore_merged_limits(self._body(lines[start:], names), names)
@@ -52,11 +57,37 @@ class _Columns:
 
     def _is_unknown_quantity(self, line: Line) -> bool:
         cells = [cell for cell in line.cells[1:] if cell]
-        whole = all(cell.isdigit() for cell in cells) and not (line.cells[0] and may_matter(line.cells[0]))
-        return bool(cells) and all(map(is_value, cells)) and not whole and not is_comment(line.cells[0])
+        corner = line.cells[0]
+        may_be_corner = not corner or not (may_matter(corner) or role_of(corner) == "harmless")
+        if is_comment(corner) or (may_be_corner and all(cell.isdigit() for cell in cells)):
+            return False  # the points are numbered
+        return bool(cells) and all(map(is_value, cells))
 
     def _pass_over(self, why: str, line: Line) -> None:
         self.layout.unused.append((why, f"{line.place} {quoted(line.cells)}"))
+
+    def _headings_first(self, lines: list[Line]) -> list[Line]:
+        """Move headings that stand to the right of all their numbers to the front."""
+        at = self.at
+        known = [cells for _, cells in lines if len(cells) > at and self.vocabulary.is_named(cells[at])]
+        if not at or any(is_number(cell) for cells in known for cell in cells[at + 1 :]):
+            return lines
+        self.at = 0
+        return [Line(place, [*cells[at : at + 1], *cells[:at], *cells[at + 1 :]]) for place, cells in lines]
+
+    def _join_wrapped(self, lines: list[Line]) -> list[Line]:
+        """Join a heading that is broken over two lines, with its numbers on the second."""
+        joined: list[Line] = []
+        for line in lines:
+            if joined and _filled_length(joined[-1]) == 1:
+                upper, lower = joined[-1].cells[0], line.cells[0]
+                if self.vocabulary.is_named(upper) and is_number(lower):
+                    line = Line(line.place, [joined.pop().cells[0], *line.cells])
+                elif _filled_length(line) > 1 and (whole := self.vocabulary.joined(upper, lower)):
+                    joined.pop()
+                    line = Line(line.place, [whole, *line.cells[1:]])
+            joined.append(line)
+        return joined
 
     def _stack_blocks(self, lines: list[Line]) -> list[Line]:
         """Put blocks that stand side by side (Variable, Value, Variable, Value) below one another."""
@@ -111,17 +142,12 @@ class _Columns:
         return cut
 
     def _width(self, above: list[Line], known: list[Line]) -> int:
-        """The number of columns: that of the names if a line of numbers has it too, else that of the longest lines."""
+        """The number of columns: that of the line of names if it has a corner, else that of the longest line."""
         longest = max((_filled_length(line) for line in known), default=2)
-        lengths = Counter(len(line.cells) for line in known)
-        named = [
-            _filled_length(line) for line in above if sum(map(bool, line.cells)) > 1 and not is_comment(line.cells[0])
-        ]
-        if named and named[-1] < longest and lengths[named[-1]] > len(known) / 2 and role_of(above[-1].cells[0]):
-            return named[-1]
-        if named and named[-1] > longest and role_of(above[-1].cells[0]):
-            return named[-1]
-        return longest
+        names = [line for line in above if _filled_length(line) > 1 and not is_comment(line.cells[0])]
+        if not names or role_of(names[-1].cells[0]) not in ("variable", "point"):
+            return longest
+        return len(names[-1].cells) if len(names[-1].cells) < longest else max(longest, _filled_length(names[-1]))
 
     def _line_of_names(self, line: Line) -> Line | None:
         """A line above the first heading, if it names the columns."""
@@ -156,7 +182,7 @@ class _Columns:
             elif names and names[-1].cells[0] == line.cells[0] and self._names_other_points(line):
                 raise InputError(f"{self.source}, {line.place}: other points begin here; give each table its own file")
             elif not any(line.cells[1:]) and not (heading and heading.numbers):
-                self._pass_over("without numbers", line)
+                self._pass_over("a title or remark", line)
                 unit, kind = split_unit(line.cells[0])[1], None
             else:
                 kind = kind or (heading and heading.kind)
@@ -173,34 +199,48 @@ class _Columns:
         limits = [j for j in range(1, self.width) if any(role_of(line.cells[j]) == "limit" for line in names)]
         if not limits:
             return body
-        length = self.width - len(limits)
+        limits.sort(key=lambda j: any(re.search("(?i)max|upper|ub", line.cells[j]) for line in names))
         known = {n: line for n, line in enumerate(body) if self._is_known(line)}
-        short = [n for n, line in known.items() if len(line.cells) == length]
-        padded = [n for n, line in known.items() if len(line.cells) > length == _filled_length(line)]
-        if len(limits) == 2 and limits[-1] < length and any(self._cannot_be_limits(known[n], limits) for n in padded):
-            short += padded  # a spreadsheet has filled the short lines up with empty cells
-        kinds = {n: self.vocabulary.recognise(line.cells[0]) for n, line in known.items()}
-        short_of_kind = Counter(heading.kind for n in short if (heading := kinds[n]))
-        restored = list(body)
-        for n in short:
-            heading, line = kinds[n], known[n]
-            alone = heading is not None and heading.numbers and short_of_kind[heading.kind] == 1
-            if alone and limits[-1] < length and not self._cannot_be_limits(line, limits):
-                continue  # it may as well have its limits and lack its last points, so it is refused as short
-            values = iter(line.cells)
-            restored[n] = Line(line.place, ["" if j in limits else next(values) for j in range(self.width)])
-        if moved := [body[n].cells[0] for n in sorted(short) if restored[n] is not body[n]]:
+        restored = self._short_lines(known, limits) | self._padded_lines(known, limits)
+        if restored:
             self.layout.reading.append(
-                f"These lines lack just the cells of the limits, which are taken as merged: {', '.join(moved)}."
+                "These lines lack just the cells of the limits, which are taken as merged: "
+                f"{', '.join(body[n].cells[0] for n in sorted(restored))}."
             )
+        return [Line(line.place, restored.get(n, line.cells)) for n, line in enumerate(body)]
+
+    def _short_lines(self, lines: dict[int, Line], limits: list[int]) -> dict[int, list[str]]:
+        """The lines that lack as many cells as there are limits, with these left empty."""
+        length = self.width - len(limits)
+        short = {n: self.vocabulary.recognise(line.cells[0]) for n, line in lines.items() if len(line.cells) == length}
+        of_kind = Counter(heading.kind for heading in short.values() if heading)
+        restored = {}
+        for n, heading in short.items():
+            cells = lines[n].cells
+            is_lone_control = heading and heading.numbers and of_kind[heading.kind] == 1
+            if is_lone_control and max(limits) < length and _may_be_limits(cells, limits):
+                continue  # it may as well have its limits and lack its last points, so it is refused as short
+            values = iter(cells)
+            restored[n] = ["" if j in limits else next(values) for j in range(self.width)]
         return restored
 
-    def _cannot_be_limits(self, line: Line, limits: list[int]) -> bool:
-        """Whether the cells that stand under Min and Max do not rise."""
-        if len(limits) != 2:
-            return is_number(line.cells[limits[0]])
-        low, high = rough_values([[line.cells[j] for j in limits]])[0]
-        return bool(low >= high)
+    def _padded_lines(self, lines: dict[int, Line], limits: list[int]) -> dict[int, list[str]]:
+        """Short lines that a spreadsheet has filled up with empty cells, with their values moved back."""
+        full = {n: line.cells for n, line in lines.items() if len(line.cells) >= self.width}
+        numeric = [j for j in range(1, self.width) if any(is_number(cells[j]) for cells in full.values())]
+        points = [j for j in numeric if j not in limits]
+        padded = {
+            n: cells
+            for n, cells in full.items()
+            if sum(bool(cells[j]) for j in numeric) == len(points) and any(cells[j] for j in limits)
+        }
+        if len(limits) != 2 or all(_may_be_limits(cells, limits) for cells in padded.values()):
+            return {}
+        restored = {}
+        for n, cells in padded.items():
+            moved = dict(zip(points, (cells[j] for j in numeric if cells[j]), strict=True)) | dict.fromkeys(limits, "")
+            restored[n] = [moved.get(j, cell) for j, cell in enumerate(cells)]
+        return restored
 
     def _full_width(self, line: Line) -> list[str]:
         cells = line.cells
@@ -211,6 +251,14 @@ class _Columns:
                 "separate the fields by semicolons"
             )
         return cells[: self.width] + [""] * (self.width - len(cells))
+
+
+def _may_be_limits(cells: list[str], limits: list[int]) -> bool:
+    """Whether the cells under Min and Max rise, or the one under a single limit is a range."""
+    if len(limits) == 1:
+        return not is_number(cells[limits[0]])
+    values = rough_values([[cells[j] for j in limits]])[0]
+    return not values[0] >= values[-1]
 
 
 def _filled_length(line: Line) -> int:

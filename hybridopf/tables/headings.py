@@ -1,7 +1,7 @@
 """What a heading such as `PG1 (MW)`, `T6–9` or `Fuel cost` says, by our own knowledge or by the user's map."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hybridopf.errors import InputError, listing
@@ -17,7 +17,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _REMARK = re.compile(r"[a-d]?|(slack|swing|ref|reference)(bus)?")
 _NUMBERED = re.compile(r"(\D+?)(\d{1,16}(?:(?:[-–—−‐_,./→ ()\[\]]|to)+\d{1,16}){0,3})[\s_)\]:=.]*", re.ASCII)
 # MATLAB's readtable puts an underscore for each sign that a name cannot hold.
-_MANGLED_UNIT = re.compile(r"_(p_u_|_+hr?|(?:ton|t|kg)_hr?|[a-z]+)_$")
+_MANGLED_UNIT = re.compile(r"_(p_u_?|_+hr?|(?:ton|t|kg)_hr?|[a-z]+)_$")
 
 
 class Heading(NamedTuple):
@@ -53,6 +53,19 @@ class Vocabulary:
     def is_named(self, text: str) -> bool:
         heading = self.recognise(text)
         return heading is not None and heading.is_named
+
+    def joined(self, upper: str, lower: str) -> str | None:
+        """The heading that two lines make, if the upper one changes what the lower one says."""
+        if not upper or not lower:
+            return None
+        below = self.recognise(lower)
+        if units.unit_of(upper):
+            return f"{lower} ({upper.strip('()[]')})" if below and not below.unit else None
+        whole = f"{upper} {lower}"
+        if self.is_named(whole) and self.recognise(whole) != below:
+            return whole
+        is_objective = below is not None and below.is_named and not below.numbers and not below.mapped
+        return whole if is_objective and wordings.QUALIFIER.fullmatch(squeezed(upper)) else None
 
     def take_mapped(self, text: str, number: int | None = None) -> Heading | None:
         """What the user's map makes of a heading or of its column's number. That entry then counts as matched."""
@@ -125,7 +138,7 @@ def split_unit(text: str) -> tuple[str, str]:
     """A heading's words in lower case, and its unit."""
     text = without_footnotes(text[:200]).lower().rstrip(":= ")
     if mangled := _MANGLED_UNIT.search(text):
-        spelled = re.sub("^_+", "$/", mangled[1]).replace("p_u_", "pu").replace("_", "/")
+        spelled = re.sub("^_+", "$/", mangled[1]).replace("p_u", "pu").rstrip("_").replace("_", "/")
         if unit := units.unit_of(spelled):
             return text[: mangled.start()], unit
     if text.endswith("___"):  # "(%)" or "($)"
@@ -134,17 +147,20 @@ def split_unit(text: str) -> tuple[str, str]:
         if unit := units.unit_of(inside[1]):
             return text.replace(inside[0], " ").strip(), unit
     for gap in re.finditer(r"[\s,_/]+|(?<=\d)(?=[mk][wv])", text):
-        unit = units.unit_of(text[gap.end() :].replace("_", "/").replace("p/u", "pu"))
+        unit = units.unit_of(text[gap.end() :].replace("_per_", "/").replace("_", "/").replace("p/u", "pu"))
         if unit and unit not in ("t", "ratio") and gap.start():
             return text[: gap.start()], unit
     return text, ""
 
 
-def may_matter(text: str) -> bool:
+def may_matter(text: str, cells: Sequence[str] = ()) -> bool:
     """Whether numbers under a heading that is not understood could be a control or a claim."""
-    if wordings.role_of(text) and squeezed(text):
-        return split_unit(text)[1] not in ("", "%")
-    return not squeezed(text) or bool(split_unit(text)[1]) or wordings.names_a_quantity(text)
+    letters, unit = squeezed(text), split_unit(text)[1]
+    if letters in ("gen", "generation") and cells and all(cell.isdigit() for cell in cells):
+        return False  # of an evolutionary run
+    if letters and (role := wordings.role_of(text)) not in ("", "value"):
+        return role != "limit" and unit not in ("", "%")
+    return not letters or bool(unit) or wordings.names_a_quantity(text)
 
 
 def _control(words: str, unit: str) -> Heading | None:

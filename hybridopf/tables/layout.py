@@ -9,8 +9,8 @@ from typing import NamedTuple
 from hybridopf.errors import InputError
 from hybridopf.tables import bare
 from hybridopf.tables.grid import Grid, check_size, is_comment, quoted
-from hybridopf.tables.headings import IGNORE, LABEL, Vocabulary
-from hybridopf.tables.numbers import is_counter, is_number, is_value, rough_values
+from hybridopf.tables.headings import IGNORE, LABEL, Vocabulary, split_unit
+from hybridopf.tables.numbers import is_counter, is_missing, is_number, is_value, rough_values
 from hybridopf.tables.wordings import role_of
 
 _ROWS_SEARCHED, _COLUMNS_SEARCHED, _LONGEST_HEADER = 200, 50, 2000
@@ -55,7 +55,11 @@ def find_header(grid: Grid, vocabulary: Vocabulary) -> Header:
     columns = [column_of(rows, j) for j in range(width + 3)]
     down = [_strength(columns[j], columns[j + 1 : j + 4], vocabulary) for j in range(width)]
     i, j = across.index(max(across)), down.index(max(down))
-    if across[i] >= down[j] or (across[i] >= 1.5 and _are_names_of_points(columns[j][i:], vocabulary)):
+    in_rows = across[i] >= down[j]
+    if across[i] >= 1.5 and down[j] >= 1.5:
+        decided = _first_column_names_points(rows[i][:j] + rows[i][j + 1 : _LONGEST_HEADER], columns[j][i:], vocabulary)
+        in_rows = in_rows if decided is None else decided
+    if in_rows:
         return Header(across[i], True, next(n for n, row in enumerate(grid.rows) if row is rows[i]))
     return Header(down[j], False, j)
 
@@ -65,26 +69,39 @@ def column_of(rows: list[list[str]], j: int) -> list[str]:
 
 
 def _strength(line: list[str], following: list[list[str]], vocabulary: Vocabulary) -> float:
-    """One for each different name, and a half more if numbers follow. Headings such as f1 count for little."""
+    """From 1.5 up for names that numbers follow, about 1 for names alone, and below that for headings such as f1."""
     found = {i: h for i, text in enumerate(line) if (h := vocabulary.recognise(text)) and h.kind not in (IGNORE, LABEL)}
     named = {heading for heading in found.values() if heading.is_named}
     over_numbers = any(i < len(after) and is_number(after[i]) for i in found for after in following)
     if not named:
         return min(len(found), 400) / 1000 if over_numbers else 0
-    return len(named) + 0.5 * over_numbers + min(len(found) - len(named), 400) / 1000
+    if not over_numbers:
+        return 1 + min(len(named), 400) / 1000
+    return len(named) + 0.5 + min(len(found) - len(named), 400) / 1000
 
 
-def _are_names_of_points(column: list[str], vocabulary: Vocabulary) -> bool:
-    """Whether cells that look like headings name points: P1, P2, P3, or "Best cost" under "Solution"."""
-    corner, *cells = column
-    if role_of(corner) == "variable":
+def _first_column_names_points(row: list[str], column: list[str], vocabulary: Vocabulary) -> bool | None:
+    """Tell the headings from names that look like them, such as P1, P2, P3 or "Best cost"; None if nothing tells."""
+    corner = role_of(column[0]) if column[0] else ""
+    if corner == "variable":
         return False
-    controls = [text for text in cells if (h := vocabulary.recognise(text)) and h.is_named and h.numbers]
-    if not controls:
-        return bool(corner) and role_of(corner) == "point"
-    if not all(re.fullmatch(rf"{re.escape(controls[0][0])} ?\d+", text) for text in controls):
-        return False
-    return is_counter([text[1:].strip() for text in controls]) or (bool(corner) and role_of(corner) == "point")
+    across, down = ([text for text in line if vocabulary.is_named(text)] for line in (row, column[1:]))
+    if not across or not down:
+        return None
+    if all(re.fullmatch(rf"{re.escape(down[0][0])} ?\d+", text) for text in down):
+        return True if corner == "point" or is_counter([text[1:].strip() for text in down]) else None
+    if any((heading := vocabulary.recognise(text)) and heading.numbers for text in (*across, *down)):
+        return None
+
+    def likeness(texts: list[str]) -> float:
+        """Headings have units, and points are named after what they are best in."""
+        with_unit = sum(bool(split_unit(text)[1]) for text in texts)
+        best_in = sum(bool(re.match("best|min|opt", text, re.IGNORECASE)) for text in texts)
+        return (with_unit - best_in) / len(texts)
+
+    if likeness(across) != likeness(down):
+        return likeness(across) > likeness(down)
+    return True if corner == "point" else None
 
 
 def _uncommented(row: list[str]) -> list[str]:
@@ -92,7 +109,7 @@ def _uncommented(row: list[str]) -> list[str]:
     return [row[0].lstrip("#%/ ") or row[0], *row[1:]] if is_comment(row[0]) else row
 
 
-def rows_layout(source: str, grid: Grid, at: int) -> Layout:
+def rows_layout(source: str, grid: Grid, at: int, vocabulary: Vocabulary) -> Layout:
     """The layout of a grid whose headings stand in row `at`."""
     headings = _uncommented(grid.rows[at])
     below = [n for n in range(at + 1, len(grid.rows)) if any(grid.rows[n])]
@@ -104,6 +121,11 @@ def rows_layout(source: str, grid: Grid, at: int) -> Layout:
             and not is_counter(grid.rows[n])
         ):
             raise InputError(f"{source}, {grid.places[n]}: numbers stand above the headings of {grid.places[at]}")
+    if above and len(upper := grid.rows[above[-1]]) == len(headings) and not is_comment(upper[0]):
+        joined = [vocabulary.joined(*pair) for pair in zip(upper, headings, strict=True)]
+        headings = [whole or lower for whole, lower in zip(joined, headings, strict=True)]
+        if all(whole or not text for whole, text in zip(joined, upper, strict=True)):
+            above.pop()
     records = [grid.rows[n] for n in below]
     check_size(source, len(records) * len(headings))
     if _lacks_corner(headings, records):
@@ -131,43 +153,57 @@ def bare_layout(source: str, grid: Grid, vocabulary: Vocabulary) -> Layout | Non
         return None
     width = Counter(len(grid.rows[n]) for n in numeric).most_common(1)[0][0]
     first = grid.rows[numeric[0]]
-    if len(numeric) > 1 and _numbers_the_columns(first, grid.rows[numeric[1]]):
+    numbered = len(numeric) > 1 and _numbers_the_columns(first, grid.rows[numeric[1]])
+    if numbered:
         numeric = numeric[1:]
     for n in reversed([n for n in filled if n < numeric[0]]):
         row = grid.rows[n]
         if len(row) == width and sum(map(bool, row)) > 1 and not is_comment(row[0]) and row is not first:
-            return rows_layout(source, grid, n)  # headings that only the user can explain
+            return rows_layout(source, grid, n, vocabulary)  # headings that only the user can explain
+    _check_equal_lengths(source, grid, numeric)
+    rows = [grid.rows[n] for n in numeric]
+    data = [j for j in range(grid.index_columns, width) if any(_is_given(row[j]) for row in rows)]
+    if not vocabulary.maps_by_number and len(data) > 1:
+        may_be_index = len(rows) > 2 or (numbered and not first[0])
+        if may_be_index and is_counter(column_of(rows, data[0])):
+            data = data[1:]
+    if not vocabulary.maps_by_number and _points_are_columns([[row[j] for j in data] for row in rows], vocabulary):
+        used = numeric
+        headings = [f"row {k}" for k in range(1, len(rows) + 1)]
+        records = [column_of(rows, j) for j in data]
+        layout = Layout(headings, records, False, [grid.places[n] for n in used], [f"column {j + 1}" for j in data])
+        others = [j for j in range(width) if j not in data and any(column_of(rows, j))]
+        layout.unused += [("no point", f"column {j + 1} {quoted(column_of(rows, j))}") for j in others]
+    else:
+        used = [n for n in filled if n >= numeric[0]]
+        headings = [f"column {j + 1 - grid.index_columns}" if j in data else "" for j in range(width)]
+        places = [grid.places[n] for n in used]
+        layout = Layout(headings, [grid.rows[n] for n in used], True, places[:1] * width, places)
+    for n in sorted(set(filled) - set(used)):
+        layout.unused.append(("no row of the numbers", f"{grid.places[n]} {quoted(grid.rows[n])}"))
+    return layout
+
+
+def _is_given(cell: str) -> bool:
+    return is_value(cell) and not is_missing(cell)
+
+
+def _check_equal_lengths(source: str, grid: Grid, numeric: list[int]) -> None:
     for n, later in pairwise(numeric):
         if len(grid.rows[later]) != len(grid.rows[n]):
             raise InputError(
                 f"{source}, {grid.places[later]}: {len(grid.rows[later])} fields, but {grid.places[n]} has "
                 f"{len(grid.rows[n])}, and no heading names a control or an objective"
             )
-    body = [n for n in filled if n >= numeric[0]]
-    layout = Layout([], [grid.rows[n] for n in body], True, [], [grid.places[n] for n in body])
-    layout.unused += [("above the numbers", f"{grid.places[n]} {quoted(grid.rows[n])}") for n in filled if n < body[0]]
-    rows = [grid.rows[n] for n in numeric]
-    data = [j for j in range(width) if j >= grid.index_columns and any(is_number(row[j]) for row in rows)]
-    if len(data) > 1 and len(rows) > 2 and is_counter(column_of(rows, data[0])) and not vocabulary.maps_by_number:
-        data = data[1:]
-    if not vocabulary.maps_by_number and len(data) == width and _points_are_columns(rows, vocabulary):
-        layout.unused += [
-            ("without numbers", f"{grid.places[n]} {quoted(grid.rows[n])}") for n in body if n not in numeric
-        ]
-        records = [list(column) for column in zip(*rows, strict=True)]
-        headings = [f"column {k}" for k in range(1, len(rows) + 1)]
-        places = [f"column {j}" for j in range(1, width + 1)]
-        return Layout(headings, records, False, [grid.places[n] for n in numeric], places, unused=layout.unused)
-    layout.headings = [f"column {j + 1 - grid.index_columns}" if j in data else "" for j in range(width)]
-    layout.heading_places = [grid.places[numeric[0]]] * width
-    return layout
 
 
 def _is_numeric(row: list[str]) -> bool:
     if is_comment(row[0]) and not re.fullmatch(r"#\d+", row[0]):
         return False
+    if is_number(row[0]) and is_number(row[-1]):
+        return True
     cells = [cell for cell in row[:50] if cell]
-    return any(map(is_number, cells)) and 2 * sum(map(is_value, cells)) >= len(cells) + (not is_value(cells[-1]))
+    return any(map(_is_given, cells)) and 2 * sum(map(is_value, cells)) >= len(cells) + (not is_value(cells[-1]))
 
 
 def _numbers_the_columns(row: list[str], following: list[str]) -> bool:
@@ -177,9 +213,8 @@ def _numbers_the_columns(row: list[str], following: list[str]) -> bool:
 
 
 def _points_are_columns(rows: list[list[str]], vocabulary: Vocabulary) -> bool:
-    if len(rows) > _LONGEST_HEADER:
+    problem = vocabulary.problem
+    if not bare.may_fit(len(rows), problem):
         return False
-    by_columns = bare.best_order(rough_values([row[: bare.SAMPLE] for row in rows]).T, vocabulary.problem)
-    if by_columns is None or len(rows[0]) > _LONGEST_HEADER:
-        return by_columns is not None
-    return bare.stands_in_columns(bare.best_order(rough_values(rows[: bare.SAMPLE]), vocabulary.problem), by_columns)
+    found = bare.orientations(rough_values(rows), problem)
+    return bool(found) and found[0].in_columns

@@ -20,6 +20,8 @@ _NOT_SHOWN = re.compile(
     rf"\\(?:(?:cell|row|text)?color|cite[pt]?|label|ref|[hv]space\*?|[hv]?phantom)(?:\[[^\]]*\])?\s*{_ARGUMENT}"
     r"|(?<=\\makecell)\[\w+\]|(?<=\\shortstack)\[\w+\]|</?(?:b|i|u|em|strong|sub|span)>|`"
 )
+_DOLLAR = re.compile(r"\\\$|\$(?=\s*/\s*(?:h|[Mk]Wh|year|day))|(?<=[(\[])\$(?=[)\]])")
+_MISREAD_DASH = re.compile("â€“|¨C")  # from UTF-8 or GBK, decoded as Windows-1252
 _SUPERSCRIPTS = "¹²³⁰⁴-⁹ʰ-ʸˡ-ˣᴬ-ᵡᶜᶠⁱⁿªº"
 FOOTNOTE_MARK = rf"[*∗⁎★†‡§¶{_SUPERSCRIPTS}]+|\^(?:[a-z](?![a-z])|\d(?!\d)|[*∗†‡]+)"
 
@@ -32,7 +34,7 @@ def plain(text: str) -> str:
     text = re.sub(r"^(\*\*|__)(.+)\1", r"\2", text)
     text = re.sub(r"10<sup>([-−+]?\d+)</sup>", r"10^\1", text)
     text = _NOT_SHOWN.sub("", _FOOTNOTE.sub("*", text))
-    text = re.sub(r"\\\$|\$(?=\s*/|\s*\))", "＄", text)  # dollars, set apart from the signs around mathematics
+    text = _DOLLAR.sub("＄", text)  # set apart from the signs around mathematics
     if text.count("$") % 2 == 0:
         text = text.replace("$", "")
     text = re.sub(r"\\[()\[\]!]", "", text)
@@ -44,4 +46,5 @@ def plain(text: str) -> str:
 
 def without_footnotes(text: str) -> str:
     """Plain text without footnote marks, and with ligatures and subscripts as ordinary letters."""
-    return unicodedata.normalize("NFKC", re.sub(FOOTNOTE_MARK, " ", plain(text))).strip()
+    text = plain(_MISREAD_DASH.sub("–", text))
+    return unicodedata.normalize("NFKC", re.sub(FOOTNOTE_MARK, " ", text)).strip()

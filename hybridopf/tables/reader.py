@@ -1,5 +1,6 @@
 """From any source to named columns of numbers, with an account of how it was read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,9 +11,10 @@ from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
 from hybridopf.problem import Problem
 from hybridopf.tables import bare, numbers, units
+from hybridopf.tables.by_bus import as_one_column
 from hybridopf.tables.columns import columns_layout
 from hybridopf.tables.formats import TableSource, read_grids
-from hybridopf.tables.grid import Grid
+from hybridopf.tables.grid import Grid, is_error_value
 from hybridopf.tables.headings import IGNORE, LABEL, NTH_COLUMN, NTH_OBJECTIVE, Heading, Vocabulary, may_matter
 from hybridopf.tables.layout import Layout, bare_layout, find_header, rows_layout
 from hybridopf.tables.naming import HeadingError, Naming
@@ -61,6 +63,7 @@ def _choose_table(source: str, grids: list[Grid], vocabulary: Vocabulary) -> tup
     """The one sheet or table of a file that has our headings, or else the one that has numbers."""
     ignored = [grid for grid in grids if grid.part and vocabulary.take_mapped(grid.part)]
     grids = [grid for grid in grids if not any(grid is other for other in ignored)]
+    grids = [as_one_column(grid, vocabulary) for grid in grids]
     headers = [(grid, find_header(grid, vocabulary)) for grid in grids]
     for least in (1.5, 1, 1e-9):  # names over numbers; names; headings such as f1
         if found := [(grid, header) for grid, header in headers if header.strength >= least]:
@@ -81,7 +84,7 @@ def _choose_table(source: str, grids: list[Grid], vocabulary: Vocabulary) -> tup
     if not header.strength:
         layout = bare_layout(source, grid, vocabulary)
     elif header.points_in_rows:
-        layout = rows_layout(source, grid, header.at)
+        layout = rows_layout(source, grid, header.at, vocabulary)
     else:
         layout = columns_layout(source, grid, header.at, vocabulary)
     if layout is None:
@@ -96,7 +99,7 @@ def _no_heading(source: str, problem: Problem, printed: list[str] | None = None)
     message = f"{source}: no heading names a control or an objective, such as {example}"
     if printed := list(filter(None, printed or [])):
         message += f". It has {listing(map(repr, printed))}; say what they are, as in "
-        message += f'--map "{printed[-1]}={problem.objective_names[-1]}"'
+        message += f'--map "{printed[-1]}=NAME"'
     return InputError(message)
 
 
@@ -148,7 +151,12 @@ class _Reader:
             raise _no_heading(self.source, self.problem, layout.headings)
 
     def _has_numbers(self, i: int) -> bool:
-        return any(i < len(record) and numbers.is_number(record[i]) for record in self.layout.records)
+        """Whether a field has a number in any record, be it one such as "800.1 ± 0.2"."""
+        cells = (record[i] for record in self.layout.records if i < len(record) and record[i])
+        return any(
+            is_error_value(cell) or numbers.is_number(re.split(r"[\s(±]", cell)[0]) or numbers.is_number(cell)
+            for cell in cells
+        )
 
     def _name_by_order(self, points: Points) -> None:
         """Give names to the headings that only count: f1, f2 and Var1, Var2."""
@@ -191,10 +199,12 @@ class _Reader:
         return order
 
     def _heading_error(self, i: int, cause: str) -> InputError:
-        text = self.layout.headings[i]
+        key = text = self.layout.headings[i]
+        if self.layout.points_in_rows and self.layout.headings.count(text) > 1:
+            key = str(i + 1 - self.grid.index_columns)
         return InputError(
             f"{self.source}, {self.layout.heading_places[i]}: {text}: {cause}. "
-            f'Say what it is with --map "{text}=NAME", or leave it out with --map "{text}=ignore"'
+            f'Say what it is with --map "{key}=NAME", or leave it out with --map "{key}=ignore"'
         )
 
     def _column(self, points: Points, i: int, name: str, mark: str | None) -> tuple[Floats, Floats]:
@@ -247,11 +257,11 @@ class _Reader:
             name = text or (f"column {i + 1}" if layout.points_in_rows else layout.heading_places[i])
             if heading:
                 layout.unused.append(("as --map says", repr(name)))
-            elif not any(numbers.is_number(word) for cell in points.cells[i] for word in (cell, *cell.split()[:1])):
+            elif not self._has_numbers(i):
                 if text or any(points.cells[i]):
                     layout.unused.append(("without numbers", repr(name)))
-            elif may_matter(text) or points.units.get(i) or self.vocabulary.recognise(text):
-                self.unread.append(name)
+            elif may_matter(text, points.cells[i]) or points.units.get(i) or self.vocabulary.recognise(text):
+                self.unread += [] if name in self.unread else [name]
             else:
                 layout.unused.append(("no control or claim", repr(name)))
 
@@ -282,7 +292,7 @@ class _Reader:
         unused = defaultdict(list)
         for why, what in self.layout.unused:
             unused[why].append(what)
-        sentences += [f"Not used ({why}): {listing(items, 200)}." for why, items in unused.items()]
+        sentences += [f"Not used ({why}): {listing(dict.fromkeys(items), 200)}." for why, items in unused.items()]
         if self.unread:
             sentences.append(
                 f"Not understood, though it may be a control or a claim: {', '.join(map(repr, self.unread))}. "

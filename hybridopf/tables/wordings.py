@@ -38,7 +38,7 @@ _CONTROLS = {
     "q": "q",
     "tap": "(?:transformer)?(?:tap(?:ratio|setting|changer)?|ratio)|transformer|tr|ts|tc|tp|t|o?ltc",
     "nth objective": "f|obj|objective|objectivefunction|of|fobj|fit|fitness|fval",
-    "nth column": "x|var|variable|col|column",
+    "nth column": "x|var|variable|col|column|row",
 }
 CONTROLS = {kind: re.compile(f"(?:{words})(?:at|of)?(?:bus|branch|line)?") for kind, words in _CONTROLS.items()}
 SLACK = re.compile(
@@ -54,7 +54,7 @@ _VARIABLE = (
     "(?:control|decision|design|optimal)?(?:variable|parameter|quantity|quantities|setting|control|item|symbol)s?"
     "(?:name|units?)?"
 )
-_BOUND = "(?:min|max|minimum|maximum|lower|upper|low|high)"
+_BOUND = "(?:min|max|minimum|maximum|lower|upper)"
 _ROLES = {
     "point": _POINT,  # names or numbers the points
     "variable": _VARIABLE,  # stands over the headings
@@ -62,19 +62,25 @@ _ROLES = {
     "|limits?|bounds?|ranges?|lb|ub|steps?(?:size)?",
     "summary": "(?:grand|sub)?totals?|sum|mean|average|avg|median|std|stdev|stddev|sd|standarddeviation|variance|count"
     "|(?:difference|diff|change|reduction|saving|improvement)s?",
-    "position": "bus(?:no|number)?|from(?:bus)?|to(?:bus)?|branch(?:no)?|location",
+    "position": "bus(?:no|number)?|from(?:bus)?|to(?:bus)?|branch(?:no)?|line|location",
     "unit": "units?",
     "harmless": "(?:cpu|run|running|wall|elapsed|execution|computation|computational|computing|simulation|solve"
     "|solution|average|avg|mean|total)*(?:time|cpu|seconds)(?:s|sec|secs|seconds|ms|min|h)?|ts"
     "|(?:no|numberof|num|n|max)?(?:iter|iteration|generations|evaluation|eval|run)s?|nfes?|fes|seed|rank|year|date"
-    "|w\\d*|weights?.*|.*weights?|crowding(?:distance)?|membership|(?:note|comment|remark)s?\\d*|ref|references?"
-    "|status|feasible|converged|pop(?:ulation)?(?:size)?|(?:base|initial)(?:case|values?)?|values?",
+    "|w\\d*|weights?.*|.*weights?|crowding(?:distance)?|membership|.*(?:note|comment|remark)s?\\d*|ref|references?"
+    "|status|feasible|converged|pop(?:ulation)?(?:size)?|(?:base|initial)(?:case|values?)?|w(?:cost|loss|vdev|vd|emission)",
+    "value": "(?:best|optimal)?(?:value|result)s?",
 }
 _ROLE = {role: re.compile(words) for role, words in _ROLES.items()}
+# Before "cost" or "loss", these make it another quantity.
+QUALIFIER = re.compile(
+    "wind|solar|pv|hydro|renewable|reactive|emissions?|carbon|tax|reserve|penalty|direct|energy|investment|annual"
+    "|mean|average|worst|max|maximum|std"
+)
 _QUANTITY = re.compile(
     "cost|loss|deviat|objective|fitness|emissi|emisi|volt|power|generat|stabil|index|slack|swing|shunt|capacit|fuel"
     "|price|reactive|transformer|compensat|eigen|dispatch|output|kosten|coût|custo|verlust|p[eé]rd[ia]|perte"
-    "|^(?:obj|tap|var|ratio|vdev|fval|f$|j$|[pqvtl]g?$|qc$|[σδλ])"
+    "|vd|pg|qg|qc|vg|lmax|maxl|^(?:obj|tap|var|ratio|fval|[σδλ])"
 )
 
 
@@ -96,8 +102,14 @@ def role_of(text: str) -> str:
     return ""
 
 
+def is_bus_heading(text: str) -> bool:
+    return len(text) < 30 and bool(re.fullmatch("(?:gen|generator)?bus(?:no|nr|number|i|id)?", squeezed(text)))
+
+
 def names_a_quantity(text: str) -> bool:
-    """Whether a heading has a word of the field, is an abbreviation, or is a symbol with a number."""
+    """Whether a heading has a word of the field or for a result, is a symbol, or is in a script that we cannot read."""
     text = without_footnotes(text[:200])
-    symbol = re.match(r"[^\W\d_]{1,5}[\s_(\[-]*\d|[A-Z]{2,5}\b", text)
-    return bool(symbol or _QUANTITY.search(squeezed(text)))
+    letters = squeezed(text)
+    symbol = re.match(r"[^\W\d_]{1,5}[\s_(\[-]*\d|[A-Z]{2,5}$|[A-Z]{2,5}\W*[(\[]", text) or len(letters) <= 2
+    result = re.fullmatch("(?:best|worst|optimum|optimal|value|result|score)s?(?:value|result)?", letters)
+    return bool(symbol or result or _QUANTITY.search(letters) or re.search("[\u0370-\uffff]", letters))

@@ -41,15 +41,6 @@ FORMS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, problem=PROBLEM):
-        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t.csv", problem)
-
-    return run
-
-
 def assert_expected(table):
     assert table.columns.keys() == EXPECTED.keys()
     assert np.array(list(table.columns.values())) == pytest.approx(np.array(list(EXPECTED.values())), rel=1e-15)

@@ -1,7 +1,7 @@
 """DataFrames, arrays, lists and dicts, and the files that hold arrays: .mat, .npy and .npz."""
 
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,7 +12,9 @@ import pandas as pd
 
 from hybridopf.errors import InputError, listing
 from hybridopf.files import MAX_FILE_BYTES, read_bytes
+from hybridopf.network.matfile import read_variables
 from hybridopf.tables import bare
+from hybridopf.tables.formats.text import read_tables
 from hybridopf.tables.grid import Grid, cell_of, check_size
 from hybridopf.tables.headings import IGNORE, Vocabulary, may_matter
 from hybridopf.tables.wordings import role_of
@@ -62,15 +64,9 @@ def read_numpy(path: Path, vocabulary: Vocabulary) -> list[Grid]:
 
 
 def read_mat(path: Path, vocabulary: Vocabulary) -> list[Grid]:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            stored = loadmat(io.BytesIO(data), simplify_cells=True)
-    except Exception as error:  # scipy raises many kinds on a damaged file
-        raise InputError(f"{path}: not a readable .mat file ({error}); save it with -v7") from None
-    variables = {name: value for name, value in stored.items() if not name.startswith("__")}
+    if re.fullmatch(rb"[-+.\deE\s]+", read_bytes(path)[:200]):  # saved with -ascii
+        return read_tables(path, vocabulary)
+    variables = read_variables(path)
     return [_Variables(str(path), variables, vocabulary).grid("a MATLAB file")]
 
 
@@ -79,7 +75,10 @@ def _is_row(value: Any) -> bool:
 
 
 def _numbered(form: str, rows: list[list[str]]) -> Grid:
-    return Grid(form, rows, [f"row {number}" for number in range(len(rows))])
+    grid = Grid(form, rows, [f"row {number}" for number in range(len(rows))])
+    if empty := [place for place, row in zip(grid.places, rows, strict=True) if not any(row)]:
+        grid.reading.append(f"Not used (empty): {listing(empty, 200)}.")
+    return grid
 
 
 def _cells(values: Any) -> list[str]:
@@ -167,19 +166,27 @@ class _Variables:
         grid.rows.insert(0, [name for name, _ in columns])
         grid.places.insert(0, "the variables")
         left = [name for name in arrays if name not in matrices and name not in alongside]
-        grid.unread = [name for name in left if count != 1 and count in arrays[name].shape and may_matter(name)]
-        grid.reading = self.reading
-        for why, names in (("as --map says", ignored), ("of a size that does not fit", left)):
+        grid.unread = [name for name in left if self._may_matter(name, count)]
+        grid.reading += self.reading
+        for why, names in (("as --map says", ignored), ("no name or size that fits", left)):
             if names:
                 grid.reading.append(f"Variables not used ({why}): {', '.join(map(self._described, names))}.")
         return grid
+
+    def _may_matter(self, name: str, count: int | None) -> bool:
+        """Whether a variable that fits no order has numbers for each point, under a name that suggests a control."""
+        array = self.arrays[name]
+        for_each_point = count in array.shape or (count == 1 and self.vocabulary.is_named(f"{_field(name)}_1"))
+        return array.dtype.kind in "fiu" and for_each_point and may_matter(_field(name))
 
     def _described(self, name: str) -> str:
         return f"{name} ({'×'.join(map(str, self.arrays[name].shape))})"
 
     def _matrices(self, arrays: dict[str, Any], count: int | None) -> dict[str, tuple[bare.Order, Any]]:
         """The arrays that fit an order and agree on the number of points, each with its points in rows."""
-        options = {name: self._orientations(array) for name, array in arrays.items() if role_of(name) in ("", "point")}
+        options = {
+            name: self._orientations(name, array) for name, array in arrays.items() if role_of(name) in ("", "point")
+        }
         if count is None:
             fits = [(order.has_controls, len(values)) for found in options.values() for order, values in found[:1]]
             count = max(fits, default=(False, 0))[1]
@@ -199,14 +206,16 @@ class _Variables:
                 )
         return chosen
 
-    def _orientations(self, array: Any) -> list[tuple[bare.Order, Any]]:
-        """The ways in which an array fits, the likelier first."""
+    def _orientations(self, name: str, array: Any) -> list[tuple[bare.Order, Any]]:
+        """The ways in which an array fits, the likelier first. A name such as Pg says what it holds."""
         if array.dtype.kind not in "fiu" or array.ndim > 2:
             return []
-        sides = [np.atleast_2d(array), np.atleast_2d(array).T]
-        orders = [bare.best_order(values.astype(float), self.vocabulary.problem) for values in sides]
-        found = [(order, values) for order, values in zip(orders, sides, strict=True) if order]
-        return found[::-1] if bare.stands_in_columns(*orders) else found
+        problem, array = self.vocabulary.problem, np.atleast_2d(array)
+        if (heading := self.vocabulary.recognise(f"{_field(name)}_1")) and heading.is_named and heading.numbers:
+            orders = [(bare.order_of_kind(heading.kind, side.shape[1], problem), side) for side in (array, array.T)]
+            return [(order, side) for order, side in orders if order]
+        found = bare.orientations(array.astype(float), problem)
+        return [(order, array.T if in_columns else array) for order, in_columns in found]
 
 
 def _field(name: str) -> str:

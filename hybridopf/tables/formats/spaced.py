@@ -43,6 +43,8 @@ def split_at_spaces(path: Path, text: str, vocabulary: Vocabulary) -> Grid:
     grid = Grid(
         "text with spaces between its fields", list(map(_cells, lines)), [f"line {n + 1}" for n in range(len(lines))]
     )
+    if all(len(row) < 2 for row in grid.rows) and _fold(grid, vocabulary):
+        return grid
     numeric = [n for n, row in enumerate(grid.rows) if _is_data(row)]
     if not numeric:
         grid.rows = [_words(line) for line in lines]
@@ -59,8 +61,38 @@ def split_at_spaces(path: Path, text: str, vocabulary: Vocabulary) -> Grid:
     return grid
 
 
+def _fold(grid: Grid, vocabulary: Vocabulary) -> bool:
+    """Some PDF viewers copy each cell as a line. Make rows of them, and say whether the text is of that kind."""
+    cells = [(place, row[0]) for place, row in zip(grid.places, grid.rows, strict=True) if row]
+    named = [n for n, (_, cell) in enumerate(cells) if vocabulary.is_named(cell) and not is_comment(cell)]
+    if len(named) < 2 or not any(is_number(cell) for _, cell in cells):
+        return False
+    rows: list[list[str]] = []
+    grid.places = []
+    for n, (place, cell) in enumerate(cells):
+        if n > named[0] and (is_value(cell) or _is_range(cell)):
+            rows[-1].append(cell)
+        else:
+            rows.append([cell])
+            grid.places.append(place)
+    for place, row in zip(grid.places, rows, strict=True):
+        if len(row) == 1 and vocabulary.is_named(row[0]):
+            grid.fault = (
+                f"{place}: no numbers follow {row[0]!r}, and each cell has its own line; put a row on each line"
+            )
+    width, above = max(map(len, rows)), [row[0] for row in rows[: named[0]]]
+    corners = [n for n, cell in enumerate(above) if wordings.role_of(cell) in ("variable", "point")]
+    if corners and len(above) - corners[0] == width:
+        rows[corners[0] : named[0]] = [above[corners[0] :]]
+        del grid.places[corners[0] + 1 : named[0]]
+    elif any(wordings.role_of(cell) == "limit" for cell in above):
+        grid.fault = f"{grid.places[0]}: it is not clear which values are limits; put a row on each line"
+    grid.form, grid.rows = "text with a cell on each line", rows
+    return True
+
+
 def _is_data(row: list[str]) -> bool:
-    values = sum(map(is_value, row[:20]))
+    values = sum(is_value(cell) or _is_range(cell) for cell in row[:20])
     return values > 0 and 2 * values >= len(row[:20])
 
 
@@ -78,7 +110,13 @@ def _words(line: str) -> list[str]:
     return words
 
 
+def _is_range(word: str) -> bool:
+    return bool(re.fullmatch(r"[\d.]+[-–][\d.]+|\[[-−]?[\d.]+[,;] ?[\d.]+\]|\[[\d.]+[-–]\d+\.\d+\]", word))
+
+
 def _belongs_to(previous: str, word: str) -> bool:
+    if _is_range(word):
+        return bool(wordings.CONTROLS["tap"].fullmatch(wordings.squeezed(previous)))
     if word[0] in "([" or word in ("*", "**", "†", "‡", "%"):
         return not (unit_of(previous) and previous[0] in "([")
     if word in ("±", "×") or previous[-1:] in ("±", "×"):
@@ -101,7 +139,7 @@ def _cells(line: str) -> list[str]:
     cells: list[str] = []
     in_words = False
     for word in _words(re.sub(r"(?<=\w)=(?=[-\d])", " ", line).removesuffix(";")):
-        is_word = not is_value(word)
+        is_word = not is_value(word) and not _is_range(word)
         if is_word and in_words:
             cells[-1] += f" {word}"
         else:

@@ -5,6 +5,7 @@ import io
 import re
 from pathlib import Path
 
+from hybridopf.errors import InputError
 from hybridopf.files import read_text
 from hybridopf.tables.formats import typeset
 from hybridopf.tables.formats.spaced import split_at_spaces
@@ -19,15 +20,27 @@ _END = "end of the text"
 
 
 def read_tables(path: Path, vocabulary: Vocabulary) -> list[Grid]:
-    text = read_text(path)
+    text = _without_terminal_signs(read_text(path))
     if "\\" in text and typeset.is_latex(text):
         return typeset.latex_tables(path, text)
     if typeset.is_markdown(text):
         return typeset.markdown_tables(path, text)
+    if display := re.search(r"^ *(1\.0e[-+]\d+ \*|Columns \d+ through \d+:?) *$", text, re.MULTILINE):
+        line = text.count("\n", 0, display.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: {display[1]!r} belongs to MATLAB's display, which scales and wraps a matrix. "
+            "Write it with writematrix or save"
+        )
     text = _without_array_brackets(text)
     sample = "\n".join(line[:_SAMPLE_LINE_LENGTH] for line in text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
     separator = _separator(path, sample, vocabulary)
     return [_split(path, text, separator) if separator else split_at_spaces(path, text, vocabulary)]
+
+
+def _without_terminal_signs(text: str) -> str:
+    """Text that was copied from a terminal, without its colours and with bars for the lines of its boxes."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)
+    return text if text.isascii() else re.sub("[\u2500-\u257f]", "-", re.sub("[│┃║]", "|", text))
 
 
 def _without_array_brackets(text: str) -> str:
