@@ -138,6 +138,8 @@ def rough_values(rows: Sequence[Sequence[str]]) -> Floats:
 
 def _last_digit(text: str) -> int:
     """The power of ten of the last digit."""
+    if len(text) <= _FLOAT_DIGITS + 2 and (decimals := text.partition(".")[2]).isdigit():
+        return -len(decimals)
     mantissa, _, exponent = text.lower().partition("e")
     if len(mantissa) > _FLOAT_DIGITS + 2 and len(mantissa.lstrip("+-0.")) > _FLOAT_DIGITS + 1:
         mantissa, _, exponent = repr(float(text)).partition("e")

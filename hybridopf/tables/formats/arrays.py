@@ -15,7 +15,7 @@ from hybridopf.files import MAX_FILE_BYTES, read_bytes
 from hybridopf.network.matfile import read_variables
 from hybridopf.tables import bare
 from hybridopf.tables.formats.text import read_tables
-from hybridopf.tables.grid import Grid, cell_of, check_size
+from hybridopf.tables.grid import Grid, Stored, cell_of, check_size
 from hybridopf.tables.headings import IGNORE, Vocabulary, may_matter
 from hybridopf.tables.wordings import role_of
 
@@ -83,8 +83,8 @@ def _numbered(form: str, rows: list[list[str]]) -> Grid:
 
 def _cells(values: Any) -> list[str]:
     """A column's cells. A float32 keeps its own shortest digits."""
-    if values.dtype == np.float64 or values.dtype.kind in "iu":
-        values = values.tolist()
+    if values.dtype == np.float64 and not np.ma.isMaskedArray(values):  # the usual case, made quick
+        return [Stored(text.removesuffix(".0")) if text != "nan" else "" for text in map(repr, values.tolist())]
     return [cell_of(value) for value in values]
 
 
