@@ -101,12 +101,15 @@ def resume(
         done = max(state[0]["generation"] if state else 0, earlier.summary["generations"] if earlier else 0)
         if generations is not None and generations < done:
             raise InputError(f"{folder}: has done {done} generations already; give the new total")
+        if held.has_successor:
+            logging.getLogger("hybridopf").warning("%s: continuing the run that is to overwrite this result", folder)
         held.rewrite_record(_record(own, settings))
         result = _run(own, settings, progress, checkpoint)
 
         if earlier and not result.summary["finished"] and _is_no_further(result, earlier):
             note = "The time limit came before the run got further than the stored result, which stays."
-            return replace(earlier, summary=earlier.summary | {"notes": [*earlier.summary["notes"], note]})
+            changes = {"finished": False, "notes": [*earlier.summary["notes"], note]}
+            return replace(earlier, summary=earlier.summary | changes)
         if result.reference.empty and not held.has_successor:
             with suppress(InputError):  # the problem is the same, so its reference still holds
                 result = replace(result, reference=read_points(held.path / REFERENCE, own.objective_names))

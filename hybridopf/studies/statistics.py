@@ -110,15 +110,15 @@ def pairwise_tests(runs: pd.DataFrame) -> pd.DataFrame:
                 method: sign * group[indicator].to_numpy(float) for method, group in own.groupby("method", sort=False)
             }
             pairs = list(combinations(samples, 2))
-            found = [_test(samples[a], samples[b], a in fixed, b in fixed) for a, b in pairs]
+            found = [compare_samples(samples[a], samples[b], a in fixed, b in fixed) for a, b in pairs]
             corrected = holm(np.array([p for _, p, _ in found]))
             for pair, (a12, p, name), p_holm in zip(pairs, found, corrected, strict=True):
                 rows.append((scenario, indicator, *pair, a12, p, p_holm, name))
     return pd.DataFrame(rows, columns=["scenario", "indicator", "method", "other", "a12", "p", "p_holm", "test"])
 
 
-def _test(a: Floats, b: Floats, a_is_fixed: bool, b_is_fixed: bool) -> tuple[float, float, str]:
-    """A12, p and the test's name. A deterministic method is one value, however many seeds it stands for."""
+def compare_samples(a: Floats, b: Floats, a_is_fixed: bool, b_is_fixed: bool) -> tuple[float, float, str]:
+    """Give A12, p and the name of the test. A fixed sample is one value, however many seeds it stands for."""
     a, b = a[:1] if a_is_fixed else a, b[:1] if b_is_fixed else b
     ranks = tied_ranks(np.r_[a, b])
     a, b = ranks[: len(a)], ranks[len(a) :]
