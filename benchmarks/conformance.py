@@ -1,7 +1,7 @@
 """Our answers against PGLib's baseline, and against MATPOWER under Octave.
 
-python -m benchmarks.conformance pglib [MOST_BUSES]      default 3000
-python -m benchmarks.conformance matpower [MOST_BUSES]   default 10000; needs `octave`
+python -m benchmarks.conformance pglib [MOST_BUSES [CASE ...]]   default 3000; named cases are added
+python -m benchmarks.conformance matpower [MOST_BUSES]           default 10000; needs `octave`
 Exits 1 if any case differs. The test suite runs the small cases of both.
 """
 
@@ -77,8 +77,9 @@ def runpf_differences(names: Sequence[str]) -> Iterator[tuple[str, Any]]:
                 yield name, f"converged: MATPOWER {bool(converged[0])}, hybridopf {ours.converged[0]}"
 
 
-def check_pglib(most_buses: int = 3000) -> bool:
-    expected, matches = baseline(most_buses), 0
+def check_pglib(most_buses: int = 3000, *also: str) -> bool:
+    expected = {name: baseline(sys.maxsize)[name] for name in also} | baseline(most_buses)
+    matches = 0
     heading(
         "Cost anchors that differ from PGLib's baseline, or need their voltages to replay",
         "Case",
@@ -87,10 +88,10 @@ def check_pglib(most_buses: int = 3000) -> bool:
         "Replays from its controls alone",
     )
     for name, (cost, replays) in zip(expected, loky.get_reusable_executor().map(pglib_anchor, expected), strict=True):
-        matches += cost == expected[name]
+        matches += cost == expected[name] and replays
         if cost != expected[name] or not replays:
             row(name, expected[name], cost, replays)
-    print(f"\n{matches} of {len(expected)} cases match.")
+    print(f"\n{matches} of {len(expected)} cases match and replay.")
     return matches == len(expected)
 
 
@@ -105,4 +106,5 @@ def check_matpower(most_buses: int = 10_000) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not {"pglib": check_pglib, "matpower": check_matpower}[sys.argv[1]](*map(int, sys.argv[2:])))
+    check: Any = {"pglib": check_pglib, "matpower": check_matpower}[sys.argv[1]]
+    sys.exit(not check(*map(int, sys.argv[2:3]), *sys.argv[3:]))

@@ -5,27 +5,46 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from hybridopf.analysis.reversed_costs import reversed_cost_warning
 from hybridopf.errors import listing
 from hybridopf.exact.pieces import describe_relaxation
+from hybridopf.network import Network
 from hybridopf.problem import BUILT_IN, Problem
-from hybridopf.problem.controls import KINDS, UNITS
+from hybridopf.problem.controls import HIGHEST_VOLTAGE, KINDS, UNITS
 from hybridopf.problem.modelfile import FORMAT_VERSION
+
+_DC_LINES = """
+# Without this, each DC line keeps the P and Q that the case stores.
+# dc_lines = "dispatched"
+"""
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """Size, controls, unrated branches and oddities."""
     network, controls = problem.network, problem.controls
     oddities = list(network.notes)
-    if unbounded := [network.unit_labels[u] for u in np.flatnonzero(np.isinf(network.units.pmax - network.units.pmin))]:
+    limitless = np.setdiff1d(
+        np.flatnonzero(np.isinf(network.units.pmax - network.units.pmin)), network.dc_lines.receiving
+    )
+    if unbounded := [network.unit_labels[unit] for unit in limitless]:
         oddities.append(
             f"An infinite P limit is taken as beyond twice the demand, at generators: {listing(unbounded)}."
         )
+    if unbounded := network.buses.number[~network.buses.is_load & np.isinf(network.buses.vmax)].tolist():
+        oddities.append(
+            f"An infinite Vmax is taken as {HIGHEST_VOLTAGE:g} pu at generator buses: {listing(unbounded)}."
+        )
+    oddities += _dispatched_lines(network)
     if shifters := [network.branch_labels[k] for k in np.flatnonzero(network.branches.shift)]:
         oddities.append(f"Phase shifters keep their stored angles: {listing(shifters)}.")
     if problem.generators.active_cost is None:
         oddities.append("The case has no costs.")
     if problem.generators.reactive_cost:
         oddities.append("Reactive output has a cost, which is part of `cost`.")
+    if shared := [network.buses.number[bus.bus] for bus in problem.generators.sharing.at_least_cost]:
+        oddities.append(f"Units share Q at least cost, each within its limits and curve, at buses: {listing(shared)}.")
+    if warning := reversed_cost_warning(network):
+        oddities.append(warning)
     if replaced := [bus for bus in controls.capacitors if network.buses.bs[bus]]:
         oddities.append(
             f"Capacitor controls replace the case's susceptance at buses: {listing(network.buses.number[replaced])}."
@@ -35,7 +54,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "objectives": problem.objective_names,
         "available_objectives": [name for name, o in BUILT_IN.items() if not (o.lacks and o.lacks(problem))],
         "buses": len(network.buses),
-        "generators": len(network.units),
+        "generators": network.generator_count,
         "branches": len(network.branches),
         "demand_mw": float(network.buses.pd.sum() * network.base_mva),
         "reference": describe_relaxation(problem),
@@ -59,6 +78,15 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _dispatched_lines(network: Network) -> list[str]:
+    lines, labels, number = network.dc_lines, network.unit_labels, network.buses.number[network.units.bus]
+    return [
+        f"The DC line {number[f]}–{number[t]} is dispatched. The control pg_{labels[f]} is what it injects at bus "
+        f"{number[f]}, so minus its transfer; pg_{labels[t]} is what arrives. Both ends control their voltage."
+        for f, t in zip(lines.sending, lines.receiving, strict=True)
+    ]
+
+
 def starter_model(problem: Problem, case: str) -> str:
     """A commented model file for a bare case. As written it changes nothing."""
     network = problem.network
@@ -68,13 +96,14 @@ def starter_model(problem: Problem, case: str) -> str:
     banks = shunted[:12] or buses.number[np.argsort(-buses.qd, kind="stable")[:3]].tolist()
     head = tomli_w.dumps({"format_version": FORMAT_VERSION, "case": case})
     objectives = ", ".join(f'"{name}"' for name in problem.objective_names)
+    dc_lines = _DC_LINES if len(network.case.dcline) else ""
     return f"""\
-# {len(buses)} buses, {len(network.units)} generators and {len(branches)} branches in service.
+# {len(buses)} buses, {network.generator_count} generators and {len(branches)} branches in service.
 # Generator outputs and voltages are always controls. Remove the # from a block to use it.
 {head}
 # Choose from: {", ".join(describe(problem)["available_objectives"])}
 objectives = [{objectives}]
-
+{dc_lines}
 # In place of the case's own limits, which run from {buses.vmin.min():g} to {buses.vmax.max():g} pu.
 # [voltage]
 # generator = [0.95, 1.10]

@@ -26,6 +26,7 @@ from hybridopf.problem import Objective, Problem, State, evaluate
 UNDERSTATED = "wrong eigenvalue"
 NOT_REPLAYED = "not confirmed by the power flow"
 _NEXT_OPTIONS = {"warm": "near", "cold": "gentle", "gentle": "adaptive"}
+_SAME_SOLUTION = 1e-2  # pu
 _IN_FLIGHT = 64  # requests prepared ahead, which bounds memory on large cases
 
 
@@ -182,10 +183,16 @@ class Exact:
         replay = evaluate(problem, controls[None], starts=point.voltage[None], polish=True, check_controls=False)
         if replay.converged[0] and _understates(program, goal, answer.x, replay.state):
             return failed(UNDERSTATED, count)
-        if not replay.feasible[0]:
+        if not replay.feasible[0] or _moved(point.voltage, replay.state):
             return failed(NOT_REPLAYED, count)
         point, shift = Point(controls, replay.state._voltage[0].copy()), program.shift(answer.x)
         return Solution(SOLVED, replay.objectives[0], point, shift, goal.pieces, program.written.name, answer)
+
+
+def _moved(voltage: Floats, state: State) -> bool:
+    """Whether the power flow left IPOPT's voltages for another solution, as it does from a low-voltage one."""
+    vm, va = voltage.reshape(2, -1)
+    return bool(np.abs(vm * np.exp(1j * va) - state.vm[0] * np.exp(1j * state.va[0])).max() > _SAME_SOLUTION)
 
 
 def _understates(program: Program, goal: Goal, x: Floats, state: State) -> bool:

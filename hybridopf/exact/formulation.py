@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from hybridopf.powerflow.starts import LinearFlow
 from hybridopf.problem import Objective, Problem, State
 
 Model = Any
@@ -33,6 +34,8 @@ def build_network_model(problem: Problem, quantities: Sequence[Objective]) -> Mo
     model.problem = problem
     add_bus_voltages(model, problem)
     add_generation(model, problem)
+    add_capability_curves(model, problem)
+    add_dc_lines(model, problem)
     add_relaxed_steps(model, problem)
     add_branch_flows(model, problem)
     add_power_balance(model, problem)
@@ -49,7 +52,7 @@ def _bounds(labels: Sequence[Any], lower: Any, upper: Any) -> dict[Any, tuple[fl
 def add_bus_voltages(model: Model, problem: Problem) -> None:
     """Vmin ≤ vm ≤ Vmax, and each slack's angle is its stored one."""
     buses, controls = problem.network.buses, problem.controls
-    numbers, limits = buses.number.tolist(), np.column_stack([buses.vmin, buses.vmax])
+    numbers, limits = buses.number.tolist(), np.column_stack([buses.vmin.clip(min=0), buses.vmax])
     limits[problem.network.generator_buses] = np.column_stack([controls.lower, controls.upper])[controls.vg]
     model.buses = pyo.Set(initialize=numbers)
     model.load_buses = pyo.Set(initialize=buses.number[buses.is_load].tolist())
@@ -62,8 +65,8 @@ def add_bus_voltages(model: Model, problem: Problem) -> None:
 def add_generation(model: Model, problem: Problem) -> None:
     """Pmin ≤ pg ≤ Pmax and Qmin ≤ qg ≤ Qmax.
 
-    A dispatchable load keeps its power factor. Where reactive output has a price, the other units on
-    one bus share it by the power flow's rule.
+    A dispatchable load keeps its power factor. The other units on one bus share Q freely, unless their
+    reactive costs are not convex: then they follow the power flow's fixed rule.
     """
     network, labels = problem.network, problem.network.unit_labels
     ranges = np.array([(own[0, 0], own[-1, 1]) for own in problem.unit_ranges.values()])
@@ -75,14 +78,33 @@ def add_generation(model: Model, problem: Problem) -> None:
     for unit in np.flatnonzero(tied).tolist():
         model.qg[labels[unit]].bounds = None, None
         model.q_sharing.add(model.qg[labels[unit]] == float(network.units.q_per_p[unit]) * model.pg[labels[unit]])
-    if problem.generators.reactive_cost:
+    for bus in problem.generators.sharing.not_convex:
         offset, share = (values.tolist() for values in network.q_sharing)
-        for bus in network.generator_buses:
-            units = np.flatnonzero((network.units.bus == bus) & ~tied).tolist()
-            total = sum(model.qg[labels[unit]] for unit in units)
-            for unit in sorted(units, key=share.__getitem__)[:-1]:
-                if network.units.qmin[unit] < network.units.qmax[unit]:
-                    model.q_sharing.add(model.qg[labels[unit]] == offset[unit] + share[unit] * total)
+        units = np.flatnonzero((network.units.bus == bus) & ~tied).tolist()
+        total = sum(model.qg[labels[unit]] for unit in units)
+        for unit in sorted(units, key=share.__getitem__)[:-1]:
+            if network.units.qmin[unit] < network.units.qmax[unit]:
+                model.q_sharing.add(model.qg[labels[unit]] == offset[unit] + share[unit] * total)
+
+
+def add_capability_curves(model: Model, problem: Problem) -> None:
+    """qg lies above its unit's lower line, intercept + slope · pg, and below its upper one."""
+    capability, labels = problem.network.capability, problem.network.unit_labels
+    model.capability = pyo.Constraint(pyo.Any)
+    for side, lines in (("lower", capability.lower), ("upper", capability.upper)):
+        for unit, intercept, slope in zip(lines.unit, lines.intercept.tolist(), lines.slope.tolist(), strict=True):
+            height = model.qg[labels[unit]] - slope * model.pg[labels[unit]]
+            model.capability[labels[unit], side] = height >= intercept if side == "lower" else height <= intercept
+
+
+def add_dc_lines(model: Model, problem: Problem) -> None:
+    """pg_receiving = −loss0 − (1 − loss1) pg_sending. The line's limits are those of its sending unit."""
+    lines, labels = problem.network.dc_lines, problem.network.unit_labels
+    model.dc_transfer = pyo.Constraint(pyo.Any)
+    for k in range(len(lines)):
+        sending, receiving = model.pg[labels[lines.sending[k]]], model.pg[labels[lines.receiving[k]]]
+        receiving.bounds = None, None
+        model.dc_transfer[sending.index()] = receiving == -float(lines.loss0[k]) - float(1 - lines.loss1[k]) * sending
 
 
 def add_relaxed_steps(model: Model, problem: Problem) -> None:
@@ -184,14 +206,11 @@ def add_upper_bounds(model: Model, problem: Problem) -> None:
 
 
 def flat_state(problem: Problem) -> State:
-    """Level voltages, with every control and reactive output in the middle of its range."""
+    """Level voltages at angles that follow the phase shifts, with every control in the middle of its range."""
     network, controls = problem.network, problem.controls
     buses, units = network.buses, network.units
     setting = (controls.lower + controls.upper) / 2 * controls.scale
-    vm, va = (
-        np.clip(1.0, buses.vmin, buses.vmax),
-        np.where(buses.is_slack, buses.va, buses.va[buses.is_slack][0]),
-    )
+    vm, va = np.clip(1.0, buses.vmin, buses.vmax), LinearFlow(network).no_load_angles()
     pg = np.array([(ranges[0, 0] + ranges[-1, 1]) / 2 for ranges in problem.unit_ranges.values()])
     injection = np.r_[network.by_bus(pg) - buses.pd, network.by_bus(np.clip(0.0, units.qmin, units.qmax)) - buses.qd]
     return State(problem, setting[None], np.r_[vm, va][None], injection[None])

@@ -82,7 +82,11 @@ class Program:
     def point(self, x: Floats) -> Point:
         controls, buses = self.problem.controls, self.problem.network.buses
         voltage = np.where(self._voltage < 0, np.r_[buses.vm, buses.va], x[self._voltage])
-        return Point(np.clip(x[self._controls] / controls.scale, controls.lower, controls.upper), voltage)
+        setting, held = x[self._controls] / controls.scale, self.problem.network.generator_buses
+        setting[controls.vg] = voltage[held]  # a bus without a branch has no variable in the model
+        setting = np.clip(setting, controls.lower, controls.upper)
+        voltage[held] = setting[controls.vg]
+        return Point(setting, voltage)
 
     def shift(self, x: Floats) -> float:
         return float(x[self._shift])

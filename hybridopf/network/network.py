@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,10 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.errors import InputError, listing
 from hybridopf.network import columns as col
+from hybridopf.network import dclines
+from hybridopf.network.capability import Capability, read_capability
 from hybridopf.network.case import Case
+from hybridopf.network.dclines import DcLines
 from hybridopf.network.topology import energise
 
 
@@ -27,7 +30,7 @@ class Buses:
     vmin: Floats
     vmax: Floats
     is_slack: Bools
-    is_load: Bools  # no generator in service
+    is_load: Bools  # no generator in service, and no terminal of a dispatched DC line
     typed_pq: Bools
 
     def __len__(self) -> int:
@@ -36,7 +39,9 @@ class Buses:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    row: Ints
+    """The generators in service, and after them the terminals of the dispatched DC lines."""
+
+    row: Ints  # in Network.gen_table
     bus: Ints  # position in Buses
     pg: Floats
     qg: Floats
@@ -76,11 +81,24 @@ class Network:
     buses: Buses
     units: Units
     branches: Branches
+    capability: Capability
+    dc_lines: DcLines
+    gen_table: Floats  # the case's, in MW and MVAr, with a row added for each DC terminal
     notes: tuple[str, ...]  # oddities, and how each is treated
 
     @property
     def base_mva(self) -> float:
         return self.case.base_mva
+
+    @property
+    def generator_count(self) -> int:
+        """How many of the units are generators."""
+        return len(self.units) - 2 * len(self.dc_lines)
+
+    @cached_property
+    def controlled_units(self) -> Ints:
+        """The units whose P is a control: all but the slacks and the DC lines' receiving ends."""
+        return np.setdiff1d(np.flatnonzero(~self.units.is_slack), self.dc_lines.receiving)
 
     @cached_property
     def load_buses(self) -> Ints:
@@ -103,6 +121,11 @@ class Network:
         return _with_repeats_numbered(map(str, self.buses.number[self.units.bus]))
 
     @cached_property
+    def unit_names(self) -> list[str]:
+        kinds = ["generator"] * self.generator_count + ["DC terminal"] * (2 * len(self.dc_lines))
+        return [f"{kind} {label}" for kind, label in zip(kinds, self.unit_labels, strict=True)]
+
+    @cached_property
     def branch_labels(self) -> list[str]:
         start, end = self.buses.number[self.branches.start], self.buses.number[self.branches.end]
         return _with_repeats_numbered(f"{a}_{b}" for a, b in zip(start, end, strict=True))
@@ -110,6 +133,14 @@ class Network:
     def by_bus(self, per_unit: Floats) -> Floats:
         """Sum a value of each generator over its bus."""
         return np.bincount(self.units.bus, per_unit, len(self.buses)).astype(float)
+
+    def q_limits(self, pg: Floats) -> tuple[Floats, Floats]:
+        """Each unit's lowest and highest reactive output, for each row of active outputs."""
+        low, high = (np.tile(limit, (len(pg), 1)) for limit in (self.units.qmin, self.units.qmax))
+        lower, upper = self.capability.lower, self.capability.upper
+        low[:, lower.unit] = np.maximum(low[:, lower.unit], lower.at(pg))
+        high[:, upper.unit] = np.minimum(high[:, upper.unit], upper.at(pg))
+        return low, high
 
     @cached_property
     def q_sharing(self) -> tuple[Floats, Floats]:
@@ -138,7 +169,8 @@ def _with_repeats_numbered(labels: Iterable[str]) -> list[str]:
     return numbered
 
 
-def build_network(case: Case) -> Network:
+def build_network(case: Case, dispatch_dc_lines: bool = False) -> Network:
+    """Check a case and keep what is in service. DC lines that are not dispatched become demand."""
     notes = list(case.notes)
     _check_buses(case)
     unit_at = _bus_rows(case, "gen", [col.GEN_BUS])[:, 0]
@@ -149,17 +181,28 @@ def build_network(case: Case) -> Network:
     if not unit_on.any():
         raise InputError(f"{case.source}: no generator is in service")
     has_unit = np.isin(np.arange(len(case.bus)), unit_at[unit_on])
-    demand = _demand(case, notes)
-    live, slack = energise(case, ends[branch_on], has_unit, notes)
+    live, slack, island = energise(case, ends[branch_on], has_unit, notes)
     branch_on &= live[ends[:, 0]]
     position = np.cumsum(live) - 1
 
     _check_limits(case, live, unit_on, branch_on, ends)
-    _note_oddities(case, live, has_unit, unit_on, branch_on, notes)
-    buses = _buses(case, np.flatnonzero(live), demand, slack, has_unit)
-    units = _units(case, np.flatnonzero(unit_on), position[unit_at[unit_on]], buses)
+    dc_ends = _dc_ends(case)
+    dc_rows = dclines.in_service(case, dc_ends, live, island, notes)
+    demand = case.bus[:, col.PD] + 1j * case.bus[:, col.QD]
+    if not dispatch_dc_lines:
+        demand += dclines.fixed_transfers(case, dc_rows, dc_ends, notes)
+        dc_rows = dc_rows[:0]
+    has_terminal = np.isin(np.arange(len(case.bus)), dc_ends[dc_rows])
+    _note_oddities(case, live & (has_unit | ~has_terminal), has_unit, unit_on, branch_on, notes)
+
+    gen_table = np.vstack([case.gen, dclines.terminals(case, dc_rows)])
+    unit_rows = np.r_[np.flatnonzero(unit_on), np.arange(len(case.gen), len(gen_table))]
+    unit_buses = position[np.r_[unit_at[unit_on], dc_ends[dc_rows].T.ravel()]]
+    buses = _buses(case, np.flatnonzero(live), demand, slack, has_unit, has_terminal)
+    units, capability = _with_curves(case, _units(case, gen_table, unit_rows, unit_buses, buses), notes)
     branches = _branches(case, np.flatnonzero(branch_on), position[ends[branch_on]])
-    return Network(case, buses, units, branches, tuple(notes))
+    dc_lines = dclines.dispatched(case, dc_rows, int(unit_on.sum()))
+    return Network(case, buses, units, branches, capability, dc_lines, gen_table, tuple(notes))
 
 
 def _check_buses(case: Case) -> None:
@@ -181,19 +224,11 @@ def _bus_rows(case: Case, table: str, columns: list[int]) -> Ints:
     return rows
 
 
-def _demand(case: Case, notes: list[str]) -> Complexes:
-    """Demand in MVA by bus row, with each DC line as the fixed transfer that the case schedules."""
-    demand = case.bus[:, col.PD] + 1j * case.bus[:, col.QD]
-    on = case.dcline[:, col.DC_STATUS] > 0
-    if on.any():
-        lines, ends = case.dcline[on], _bus_rows(case, "dcline", [col.F_BUS, col.T_BUS])[on]
-        sent = lines[:, col.DC_PF]
-        received = sent - lines[:, col.DC_LOSS0] - lines[:, col.DC_LOSS1] * sent
-        np.add.at(demand, ends[:, 0], sent - 1j * lines[:, col.DC_QF])
-        np.add.at(demand, ends[:, 1], -received - 1j * lines[:, col.DC_QT])
-        named = listing(f"{a:g}–{b:g} at {p:g} MW" for a, b, p in lines[:, [col.F_BUS, col.T_BUS, col.DC_PF]])
-        notes.append(f"DC lines keep their stored P and Q and are not dispatched: {named}.")
-    return demand
+def _dc_ends(case: Case) -> Ints:
+    """Each DC line's two bus rows. A table with no line in service is not looked at."""
+    if not (case.dcline[:, col.DC_STATUS] > 0).any():
+        return np.zeros((len(case.dcline), 2), int)
+    return _bus_rows(case, "dcline", [col.F_BUS, col.T_BUS])
 
 
 def _check_limits(case: Case, live: Bools, unit_on: Bools, branch_on: Bools, ends: Ints) -> None:
@@ -204,14 +239,6 @@ def _check_limits(case: Case, live: Bools, unit_on: Bools, branch_on: Bools, end
         empty = (gen[low] > gen[high]) | (gen[low] == np.inf) | (gen[high] == -np.inf)
         case.refuse("gen", unit_on & empty, f"{name}min is not below {name}max")
     case.refuse("gen", unit_on & (gen[col.VG] <= 0), "the voltage set-point Vg is not positive")
-    cuts = (np.fmin(gen[col.QC1MAX], gen[col.QC2MAX]) < gen[col.QMAX]) | (
-        np.fmax(gen[col.QC1MIN], gen[col.QC2MIN]) > gen[col.QMIN]
-    )
-    case.refuse(
-        "gen",
-        unit_on & (gen[col.PC1] < gen[col.PC2]) & cuts,
-        "a PQ capability curve (columns 11 to 16), which hybridopf does not model",
-    )
     case.refuse(
         "branch",
         branch_on & (np.hypot(branch[col.BR_R], branch[col.BR_X]) < 1e-8),
@@ -263,7 +290,7 @@ def _note_oddities(
             notes.append(f"{text}: {listing(which)}.")
 
 
-def _buses(case: Case, rows: Ints, demand: Complexes, slack: Bools, has_unit: Bools) -> Buses:
+def _buses(case: Case, rows: Ints, demand: Complexes, slack: Bools, has_unit: Bools, has_terminal: Bools) -> Buses:
     bus, base = case.bus[rows].T.copy(), case.base_mva
     return Buses(
         row=rows,
@@ -277,22 +304,30 @@ def _buses(case: Case, rows: Ints, demand: Complexes, slack: Bools, has_unit: Bo
         vmin=bus[col.VMIN],
         vmax=bus[col.VMAX],
         is_slack=slack[rows],
-        is_load=~has_unit[rows],
-        typed_pq=(bus[col.BUS_TYPE] == col.PQ) & ~slack[rows],
+        is_load=~(has_unit | has_terminal)[rows],
+        typed_pq=(bus[col.BUS_TYPE] == col.PQ) & ~(slack | has_terminal)[rows],
     )
 
 
-def _units(case: Case, rows: Ints, bus: Ints, buses: Buses) -> Units:
-    gen = case.gen[rows].T.copy()
+def _units(case: Case, table: Floats, rows: Ints, bus: Ints, buses: Buses) -> Units:
+    gen = table[rows].T.copy()
     first = np.zeros(len(rows), bool)
     first[np.unique(bus, return_index=True)[1]] = True
     pg, qg, pmin, pmax, qmin, qmax = gen[[col.PG, col.QG, col.PMIN, col.PMAX, col.QMIN, col.QMAX]] / case.base_mva
-    tied, slack, q_per_p = _holds_power_factor(case)[rows], first & buses.is_slack[bus], np.zeros(len(rows))
+    tied = np.isin(rows, np.flatnonzero(_holds_power_factor(case)))
+    slack, q_per_p = first & buses.is_slack[bus], np.zeros(len(rows))
     for row in rows[tied & slack]:
         raise case.error("gen", row, "a dispatchable load cannot be the slack; list a generator of this bus before it")
     q_per_p[tied] = (qmin[tied] + qmax[tied]) / pmin[tied]
     qmin[tied] = qmax[tied] = 0
     return Units(rows, bus, pg, qg, gen[col.VG], pmin, pmax, qmin, qmax, q_per_p, slack)
+
+
+def _with_curves(case: Case, units: Units, notes: list[str]) -> tuple[Units, Capability]:
+    p_limits, q_limits = np.column_stack([units.pmin, units.pmax]), np.column_stack([units.qmin, units.qmax])
+    generator_rows = units.row[units.row < len(case.gen)]
+    capability, p_limits = read_capability(case, generator_rows, p_limits, q_limits, units.q_per_p, notes)
+    return replace(units, pmin=p_limits[:, 0].copy(), pmax=p_limits[:, 1].copy()), capability
 
 
 def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:

@@ -9,8 +9,8 @@ from hybridopf.network import columns as col
 from hybridopf.network.case import Case
 
 
-def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple[Bools, Bools]:
-    """Mark the bus rows that take part, and the slacks among them.
+def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple[Bools, Bools, Ints]:
+    """Mark the bus rows that take part, and the slacks among them, and number each row's island.
 
     `ends` holds the two bus rows of each branch in service. As in MATPOWER, an island whose
     reference bus has no generator takes its first PV bus as the slack.
@@ -20,9 +20,10 @@ def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple
     graph = nx.Graph()
     graph.add_nodes_from(np.flatnonzero(live).tolist())
     graph.add_edges_from(ends.tolist())
-    islands = 0
+    islands, island = 0, np.arange(len(kind))
     for component in nx.connected_components(graph):
         rows = np.array(sorted(component))
+        island[rows] = rows[0]
         if not has_unit[rows].any():
             if case.bus[rows][:, [col.PD, col.QD]].any():
                 raise case.error(
@@ -45,4 +46,4 @@ def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple
         notes.append(f"The network has {islands} islands, each solved with its own slack.")
     if not live.all():
         notes.append(f"Isolated buses are left out: {listing(number[~live])}.")
-    return live, slack
+    return live, slack, island

@@ -22,13 +22,29 @@ def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
         lines.append("gencost is the case's own: MATPOWER has no form for valve points or fuels.")
     if len(problem.network.case.dcline):
         lines.append("The DC lines' transfers are part of Pd and Qd.")
+    lines += _dispatched_transfers(point)
     return format_case(solved_case(point), name, "\n".join(lines))
+
+
+def _dispatched_transfers(point: Evaluation) -> list[str]:
+    state, network = point.state, point.state.problem.network
+    lines, number = network.dc_lines, network.buses.number[network.units.bus]
+    if not lines:
+        return []
+    pg, qg = (state.pg[0] * network.base_mva).tolist(), (state.qg[0] * network.base_mva).tolist()
+    transfers = [
+        f"DC line {row + 1}, bus {number[f]} to {number[t]}: "
+        f"Pf = {-pg[f]!r}, Pt = {pg[t]!r}, Qf = {qg[f]!r}, Qt = {qg[t]!r}"
+        for row, f, t in zip(lines.row, lines.sending, lines.receiving, strict=True)
+    ]
+    return [*transfers, "Their costs and losses are part of the objectives above, and not of this case's."]
 
 
 def solved_case(point: Evaluation) -> Case:
     """Bus types are set so that MATPOWER's power flow holds the same voltages and slacks.
 
-    Its branches have no shunt conductance, so that moves to the buses.
+    Its branches have no shunt conductance, so that moves to the buses. DC lines become demand, so that
+    it needs no `toggle_dcline`.
     """
     state, x = point.state, point.controls[0]
     network, controls = state.problem.network, state.problem.controls
@@ -40,9 +56,12 @@ def solved_case(point: Evaluation) -> Case:
         network.base_mva,
     )
 
+    generators, is_terminal = slice(network.generator_count), units.row >= len(case.gen)
+    has_generator = np.isin(np.arange(len(buses)), units.bus[generators])
+
     bus = case.bus.copy()
     bus[:, col.BUS_TYPE] = col.ISOLATED
-    bus[buses.row, col.BUS_TYPE] = np.where(buses.is_slack, col.REF, np.where(buses.is_load, col.PQ, col.PV))
+    bus[buses.row, col.BUS_TYPE] = np.where(buses.is_slack, col.REF, np.where(has_generator, col.PV, col.PQ))
     solved = {
         col.VM: state.vm[0],
         col.VA: np.degrees(state.va[0]),
@@ -50,12 +69,13 @@ def solved_case(point: Evaluation) -> Case:
         col.VMAX: buses.vmax,
     }
     if len(case.dcline):
-        solved |= {col.PD: buses.pd * base, col.QD: buses.qd * base}
+        solved[col.PD] = (buses.pd - network.by_bus(state.pg[0] * is_terminal)) * base
+        solved[col.QD] = (buses.qd - network.by_bus(state.qg[0] * is_terminal)) * base
     for column, values in solved.items():
         bus[buses.row, column] = values
     bus[buses.row[controls.capacitors], col.BS] = x[controls.qc]
 
-    gen = case.gen.copy()
+    gen = network.gen_table.copy()
     for column, values in (
         (col.PG, state.pg[0] * base),
         (col.QG, state.qg[0] * base),
@@ -79,7 +99,7 @@ def solved_case(point: Evaluation) -> Case:
     return replace(
         case,
         bus=bus,
-        gen=gen,
+        gen=gen[: len(case.gen)],
         branch=branch,
         dcline=case.dcline[:0],
         dclinecost=case.dclinecost[:0],

@@ -12,7 +12,7 @@ from hybridopf.powerflow.pattern import Pattern, block_count, indices
 # Columns of Grid.bus. G and B are the self admittance without the controlled taps and capacitors.
 PD, QD, G, B, FREE_ANGLE, IS_LOAD, VMIN, VMAX, QMIN, QMAX, SLACK_PMIN, SLACK_PMAX = range(12)
 # Columns of Grid.branch. A controlled tap's ratio is left out; a fixed one is folded in.
-G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX = range(11)
+G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX, SHIFT = range(12)
 
 # Rows of Work.bus, for each bus.
 VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q, Q_DRAWN = range(12)
@@ -47,7 +47,8 @@ class Work(NamedTuple):
     counters: Ints  # for each lane
 
 
-def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
+def flatten(network: Network, taps: Ints, capacitors: Ints, shift: Floats) -> Grid:
+    """`shift` is each branch's phase shift, with the whole turns that the buses' angles follow."""
     buses, units, branches = network.buses, network.units, network.branches
     ratio = branches.ratio.copy()
     ratio[taps] = 1.0
@@ -74,7 +75,7 @@ def flatten(network: Network, taps: Ints, capacitors: Ints) -> Grid:
     limits = [branches.rate, branches.angmin, branches.angmax]
     return Grid(
         bus=np.column_stack([*bus, *q_limits, *slack_p]),
-        branch=np.column_stack([*parts, *limits]),
+        branch=np.column_stack([*parts, *limits, shift]),
         scale=scale,
         start=indices(branches.start),
         end=indices(branches.end),

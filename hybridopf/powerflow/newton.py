@@ -1,5 +1,7 @@
 """Newton's method over a batch. A lane takes the next candidate as soon as its own is finished."""
 
+from math import isnan
+
 import numpy as np
 
 from hybridopf.arrays import Floats
@@ -9,6 +11,7 @@ from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import SMALLEST_PIVOT, factor, substitute
 from hybridopf.powerflow.equations import injections, jacobian, mismatch, place, violation
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
+from hybridopf.powerflow.operating_point import DIVERGED, NEEDS_PIVOTING, judge, negative_pivots, strained
 from hybridopf.powerflow.pattern import Pattern
 
 MISMATCH_TOLERANCE = 1e-8
@@ -16,8 +19,8 @@ MAX_ITERATIONS = 20  # between two rounds of switching
 MAX_ANGLE_STEP = 1.5
 MAX_VOLTAGE_STEP = 0.3  # as a share of the voltage, which therefore stays positive
 
-CONVERGED, DIVERGED, NEEDS_PIVOTING = 0, 1, 2
-STATUS, ITERATIONS, VIOLATION = range(3)  # columns of the report
+STATUS, ITERATIONS, VIOLATION, NEGATIVE_PIVOTS = range(4)  # columns of the report
+REPORT_COLUMNS = 4
 _CANDIDATE, _SINCE_SWITCH, _SETTLED = range(3)  # rows of Work.counters
 _IDLE = -1
 
@@ -29,6 +32,8 @@ def solve_batch(
     work: Work,
     settings: Floats,
     starts: Floats,
+    q_ranges: Floats,
+    unloaded_pivots: float,
     switching: bool,
     polish: bool,
     tolerance: float,
@@ -37,7 +42,9 @@ def solve_batch(
 ) -> None:
     """Fill a row of `solutions` (vm, va, P, Q) and of `report` for each setting.
 
-    With `polish`, a candidate takes one more iteration after it has converged.
+    `starts` and `q_ranges` have a row for each setting, or one for all. A row of `q_ranges` holds each
+    generator bus's lowest and highest Q, for switching. With `polish`, a candidate takes one more
+    iteration after it has converged.
     """
     counters, following, busy = work.counters, 0, 0
     for slot in range(LANES):
@@ -50,7 +57,7 @@ def solve_batch(
                 counters[_SETTLED, slot], report[following, ITERATIONS] = 0, 0
                 following, busy = following + 1, busy + 1
         injections(grid, work)
-        busy -= _retire(grid, work, switching, polish, tolerance, solutions, report)
+        busy -= _retire(grid, work, q_ranges, unloaded_pivots, switching, polish, tolerance, solutions, report)
         if busy == 0 and following == len(settings):
             return
         # Refilling costs a pass over the equations, which is less than iterating with a lane idle.
@@ -60,17 +67,29 @@ def solve_batch(
 
 @step
 def _retire(
-    grid: Grid, work: Work, switching: bool, polish: bool, tolerance: float, solutions: Floats, report: Floats
+    grid: Grid,
+    work: Work,
+    q_ranges: Floats,
+    unloaded_pivots: float,
+    switching: bool,
+    polish: bool,
+    tolerance: float,
+    solutions: Floats,
+    report: Floats,
 ) -> int:
     """Switch or write out the lanes that are done, and count those that fall idle."""
     counters, largest = work.counters, mismatch(grid, work)
-    excess, checked, retired = splat(0.0), False, 0
+    excess = pivots = strain = splat(0.0)
+    checked, retired = False, 0
     for slot in range(LANES):
         candidate, error = counters[_CANDIDATE, slot], lane(largest, slot)
         if candidate == _IDLE:
             continue
         if error < MISMATCH_TOLERANCE:
-            if switching and _switch(grid, work, slot, tolerance):
+            if report[candidate, ITERATIONS] == 0 and (switching or not polish) and not isnan(unloaded_pivots):
+                _stand_still(work, slot)
+                continue
+            if switching and _switch(grid, work, slot, q_ranges[min(candidate, len(q_ranges) - 1)], tolerance):
                 counters[_SINCE_SWITCH, slot], counters[_SETTLED, slot] = 0, 0
                 continue
             if polish and counters[_SETTLED, slot] < 2:
@@ -78,8 +97,15 @@ def _retire(
                 continue
             if not checked:
                 excess, checked = violation(grid, work, tolerance), True
+                pivots, strain = negative_pivots(grid, work), strained(grid, work)
             _write_solution(grid, work, slot, solutions[candidate])
-            report[candidate, STATUS], report[candidate, VIOLATION] = CONVERGED, lane(excess, slot)
+            row, is_strained = report[candidate], lane(strain, slot) > 0
+            # The factors are this candidate's once it has taken a step. After switching they are not those
+            # of its controls, which hold every generator's voltage, so they only confirm a suspicion.
+            steps = counters[_SINCE_SWITCH, slot]
+            telling = steps > 0 and (steps == row[ITERATIONS] or is_strained)
+            row[NEGATIVE_PIVOTS] = lane(pivots, slot) if telling else np.nan
+            row[STATUS], row[VIOLATION] = judge(row[NEGATIVE_PIVOTS], unloaded_pivots, is_strained), lane(excess, slot)
         elif error < 1e12 and counters[_SINCE_SWITCH, slot] < MAX_ITERATIONS:
             continue
         else:
@@ -90,13 +116,20 @@ def _retire(
 
 
 @step
-def _switch(grid: Grid, work: Work, slot: int, tolerance: float) -> bool:
+def _stand_still(work: Work, slot: int) -> None:
+    """Make the next step of a start that is already a solution zero. The step's factors then judge it."""
+    for i in range(len(work.vector)):
+        work.vector[i, slot] = 0.0
+
+
+@step
+def _switch(grid: Grid, work: Work, slot: int, q_range: Floats, tolerance: float) -> bool:
     """Hold each PV bus that passes a Q limit at that limit, and free its voltage."""
     bus, switched = work.bus, False
-    for i in grid.vg_bus:
+    for k, i in enumerate(grid.vg_bus):
         at, limit = BUS_ROWS * i, grid.bus[i]
         output = bus[at + g.Q, slot] + bus[at + g.Q_DRAWN, slot]
-        held = min(max(output, limit[g.QMIN]), limit[g.QMAX])
+        held = min(max(output, q_range[0, k]), q_range[1, k])
         if abs(output - held) > tolerance and limit[g.FREE_ANGLE] and not bus[at + g.FREE_VM, slot]:
             bus[at + g.Q_SET, slot], bus[at + g.FREE_VM, slot] = held - bus[at + g.Q_DRAWN, slot], 1.0
             work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]

@@ -81,10 +81,14 @@ class Circuit:
                 vm[free_vm] += change[free_va.sum() :]
         return None
 
-    def switching_newton(self, start: Floats, power: Complexes, tolerance: float) -> Floats | None:
-        """Solve, hold every PV bus that passes a Q limit at that limit, and repeat."""
-        network, buses = self.network, self.network.buses
-        low, high = (network.by_bus(q) + power.imag for q in (network.units.qmin, network.units.qmax))
+    def switching_newton(self, start: Floats, power: Complexes, q_range: Floats, tolerance: float) -> Floats | None:
+        """Solve, hold every PV bus that passes a Q limit at that limit, and repeat.
+
+        `q_range` holds each generator bus's lowest and highest reactive output.
+        """
+        buses = self.network.buses
+        low, high = injected = np.tile(power.imag, (2, 1))
+        injected[:, self.network.generator_buses] += q_range
         free_vm, power = buses.is_load.copy(), power.copy()
         solved = self.newton(start, power, free_vm)
         while solved is not None:
@@ -129,25 +133,3 @@ class Circuit:
 def phasors(polar: Floats) -> Complexes:
     vm, va = polar.reshape(2, -1)
     return vm * np.exp(1j * va)
-
-
-def dc_angles(network: Network, power: Floats) -> Floats:
-    """The linearised flow's angles for each row of active injections, as a start for Newton.
-
-    What the injections add up to is taken as loss and spread over the demand; left to the slack, it
-    would turn that bus far from its neighbours.
-    """
-    buses, branches = network.buses, network.branches
-    rows, weight = np.arange(len(branches)), np.abs(branches.series)
-    incidence = sparse.csr_array(
-        (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[branches.start, branches.end])),
-        (len(rows), len(buses)),
-    )
-    laplacian, free = (incidence.T @ sparse.diags_array(weight) @ incidence).tocsr(), ~buses.is_slack
-    demand = np.abs(buses.pd) + 1e-12
-    power = power - power.sum(axis=1, keepdims=True) * demand / demand.sum()
-    angles = np.tile(np.where(free, 0.0, buses.va), (len(power), 1))
-    known = power + incidence.T @ (weight * branches.shift) - laplacian @ angles[0]
-    if free.any():
-        angles[:, free] = splu(laplacian[free][:, free].tocsc()).solve(known[:, free].T).T
-    return angles

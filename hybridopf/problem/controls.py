@@ -15,6 +15,7 @@ from hybridopf.schema import Document
 
 KINDS = ("pg", "vg", "tap", "qc")
 UNITS = {"pg": "MW", "vg": "pu", "tap": "ratio", "qc": "MVAr"}
+HIGHEST_VOLTAGE = 5.0  # pu; the range of a generator's voltage ends here if its Vmax is infinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +71,11 @@ class Controls:
 
 
 def build_controls(network: Network, generators: Generators, model: ModelFile, document: Document) -> Controls:
-    buses, units = network.buses, np.flatnonzero(~network.units.is_slack)
+    buses, units = network.buses, network.controlled_units
     taps, capacitors = _taps(network, model, document), _capacitors(network, model, document)
     groups = {
         "pg": {network.unit_labels[unit]: generators.allowed[unit] for unit in units},
-        "vg": {str(buses.number[i]): np.array([[buses.vmin[i], buses.vmax[i]]]) for i in network.generator_buses},
+        "vg": {str(buses.number[i]): _voltage_range(buses.vmin[i], buses.vmax[i]) for i in network.generator_buses},
         "tap": {network.branch_labels[branch]: allowed for branch, allowed in taps.items()},
         "qc": {str(buses.number[bus]): allowed for bus, allowed in capacitors.items()},
     }
@@ -88,6 +89,10 @@ def build_controls(network: Network, generators: Generators, model: ModelFile, d
         capacitors=np.array(list(capacitors), int),
         **{kind: slice(edges[k], edges[k + 1]) for k, kind in enumerate(KINDS)},
     )
+
+
+def _voltage_range(vmin: float, vmax: float) -> Floats:
+    return np.array([[max(vmin, 0.0), vmax if np.isfinite(vmax) else max(vmin, HIGHEST_VOLTAGE)]])
 
 
 def hold_fixed(controls: Controls, stored: Callable[[], Floats], model: ModelFile, document: Document) -> Controls:

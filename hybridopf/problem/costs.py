@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hybridopf.arrays import Floats
-from hybridopf.network import Network
+from hybridopf.arrays import Floats, Ints
+from hybridopf.network import Case, Network
 from hybridopf.network import columns as col
 
 MAX_PIECES = 1000  # of one generator
@@ -144,10 +144,11 @@ def read_costs(network: Network) -> tuple[Costs | None, Costs | None]:
     if len(case.gencost) not in (count, 2 * count):
         cause = f"{len(case.gencost)} cost rows for {count} generators; give each one, or two with reactive costs"
         raise case.error("gencost", len(case.gencost) - 1, cause)
-    active = _read_rows(network, 0)
+    rows = network.units.row[: network.generator_count]
+    active = _joined(_read_rows(case, "gencost", rows), _dc_line_costs(network), len(network.units))
     if len(case.gencost) == count:
         return active, None
-    reactive = _read_rows(network, count)
+    reactive = _joined(_read_rows(case, "gencost", rows + count), Costs(np.zeros((1, 0))), len(network.units))
     for unit in reactive.curves:
         raise case.error(
             "gencost", count + network.units.row[unit], "a reactive cost that is not convex is not supported"
@@ -155,30 +156,49 @@ def read_costs(network: Network) -> tuple[Costs | None, Costs | None]:
     return active, (reactive if reactive.lines or reactive.polynomial.any() else None)
 
 
-def _read_rows(network: Network, offset: int) -> Costs:
-    case, base = network.case, network.base_mva
-    polynomial = np.zeros((case.gencost.shape[1] - col.COST, len(network.units)))
+def _dc_line_costs(network: Network) -> Costs:
+    """The costs of the dispatched lines' transfers, as functions of their sending units' outputs."""
+    case, lines = network.case, network.dc_lines
+    if not len(lines) or not len(case.dclinecost):
+        return Costs(np.zeros((1, len(lines))))
+    if len(case.dclinecost) != len(case.dcline):
+        cause = f"{len(case.dclinecost)} cost rows for {len(case.dcline)} DC lines; give each one"
+        raise case.error("dclinecost", len(case.dclinecost) - 1, cause)
+    return _read_rows(case, "dclinecost", lines.row, sign=-1)
+
+
+def _joined(first: Costs, second: Costs, count: int) -> Costs:
+    """The costs of `count` units: the first ones, the second ones, and nothing for the rest."""
+    (degree, offset), (other_degree, others) = first.polynomial.shape, second.polynomial.shape
+    polynomial = np.zeros((max(degree, other_degree), count))
+    polynomial[:degree, :offset] = first.polynomial
+    polynomial[:other_degree, offset : offset + others] = second.polynomial
+    lines = {**first.lines, **{offset + unit: own for unit, own in second.lines.items()}}
+    curves = {**first.curves, **{offset + unit: own for unit, own in second.curves.items()}}
+    return Costs(polynomial, lines, curves)
+
+
+def _read_rows(case: Case, name: str, rows: Ints, sign: int = 1) -> Costs:
+    """Read some rows of a cost table, in which the power is `sign` times the unit's output."""
+    table, base = case.tables()[name], sign * case.base_mva
+    polynomial = np.zeros((table.shape[1] - col.COST, len(rows)))
     lines, curves = {}, {}
-    for unit, row in enumerate((network.units.row + offset).tolist()):
-        model, count, values = (
-            case.gencost[row, col.MODEL],
-            case.gencost[row, col.NCOST],
-            case.gencost[row, col.COST :],
-        )
+    for unit, row in enumerate(rows.tolist()):
+        model, count, values = table[row, col.MODEL], table[row, col.NCOST], table[row, col.COST :]
         if model not in (col.PIECEWISE_LINEAR, col.POLYNOMIAL):
-            raise case.error("gencost", row, f"cost model {model:g} is neither 1 (piecewise linear) nor 2 (polynomial)")
+            raise case.error(name, row, f"cost model {model:g} is neither 1 (piecewise linear) nor 2 (polynomial)")
         width = count * (2 if model == col.PIECEWISE_LINEAR else 1)
         if not 0 <= width <= len(values) or count % 1:
-            raise case.error("gencost", row, f"n = {count:g} does not fit the {len(values)} numbers after it")
+            raise case.error(name, row, f"n = {count:g} does not fit the {len(values)} numbers after it")
         values = values[: int(width)]
         if not np.isfinite(values).all():
-            raise case.error("gencost", row, "a coefficient is not a finite number")
+            raise case.error(name, row, "a coefficient is not a finite number")
         if model == col.POLYNOMIAL:
             polynomial[: len(values), unit] = values[::-1] * base ** np.arange(len(values))
             continue
-        p, cost = values[::2] / base, values[1::2]
+        p, cost = values[::2][::sign] / base, values[1::2][::sign]
         if count < 2 or (np.diff(p) <= 0).any():
-            raise case.error("gencost", row, "a piecewise-linear cost needs two or more points of rising output")
+            raise case.error(name, row, "a piecewise-linear cost needs two or more points of rising output")
         slope = np.diff(cost) / np.diff(p)
         segments = np.column_stack([cost[:-1] - slope * p[:-1], slope])
         overshoot = (segments[:, :1] + segments[:, 1:] * p - cost).max()

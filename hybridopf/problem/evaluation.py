@@ -1,5 +1,6 @@
 """Evaluation of a population: power flows, objectives and how far each candidate is from feasible."""
 
+import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ from hybridopf.problem.state import State
 
 if TYPE_CHECKING:
     from hybridopf.problem.problem import Problem
+
+log = logging.getLogger("hybridopf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,23 @@ def evaluate(
         for column, objective in enumerate(problem.objectives):
             objectives[solved, column] = values[objective.name]
         violation[solved] += further_excess(sound, x[solved], values, tolerance, check_controls)
-    violation[~np.isfinite(objectives.sum(axis=1) + violation)] = np.inf
+        if np.isnan(total := objectives.sum(axis=1) + violation)[solved].any():
+            _name_undefined(problem, values)
+        violation[~np.isfinite(total)] = np.inf
     return Evaluation(x, objectives, violation, flows.converged, state)
+
+
+def _name_undefined(problem: "Problem", values: dict[str, Floats]) -> None:
+    """Warn, once for each problem, of a quantity that is NaN where the power flow is solved."""
+    for name, own in values.items():
+        if name not in problem.returned_nan and (count := np.isnan(own).sum()):
+            problem.returned_nan.add(name)
+            log.warning(
+                "%r returned NaN for %d of %d solved candidates. Such a candidate counts as infeasible.",
+                name,
+                count,
+                len(own),
+            )
 
 
 def measure(quantity: Objective, state: State) -> Floats:

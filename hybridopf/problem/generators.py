@@ -11,6 +11,7 @@ from hybridopf.network import Network
 from hybridopf.network import columns as col
 from hybridopf.problem.costs import MAX_PIECES, Costs, Curve, read_costs
 from hybridopf.problem.modelfile import Generator, ModelFile
+from hybridopf.problem.sharing import Sharing, plan_sharing
 from hybridopf.schema import Document
 
 
@@ -20,6 +21,7 @@ class Generators:
     reactive_cost: Costs | None
     emission: Floats  # a row of α, β, γ, ω, μ for each unit; NaN where none is given
     allowed: tuple[Floats, ...]  # each unit's operating ranges in MW, as rows of (low, high)
+    sharing: Sharing  # of Q among the units on a bus
 
     def pieces(self, allowed: Mapping[int, Floats], priced: bool) -> dict[int, tuple[Curve, ...]]:
         """The smooth pieces of each unit that has a choice of them or a valve point."""
@@ -34,29 +36,40 @@ class Generators:
 
 def build_generators(network: Network, model: ModelFile, document: Document) -> Generators:
     active, reactive = read_costs(network)
-    limits = network.case.gen[network.units.row][:, [col.PMIN, col.PMAX]]
+    limits = _p_limits(network)
     far = 2 * np.abs(network.buses.pd).sum() * network.base_mva + np.abs(limits[np.isfinite(limits)]).sum()
     allowed = list(np.where(np.isfinite(limits), limits, [-far, far])[:, None, :])
     emission, curves, seen = np.full((len(allowed), 5), np.nan), {}, set()
+    emission[network.generator_count :] = 0  # a DC line emits nothing
+    labels = network.unit_labels[: network.generator_count]
     for number, entry in enumerate(model.generators):
         label = f"{entry.bus}_{entry.unit}" if entry.unit > 1 else str(entry.bus)
         try:
-            if label not in network.unit_labels:
-                raise ValueError(f"no generator {label} is in service; choose from: {listing(network.unit_labels, 60)}")
-            unit = network.unit_labels.index(label)
+            if label not in labels:
+                raise ValueError(f"no generator {label} is in service; choose from: {listing(labels, 60)}")
+            unit = labels.index(label)
             if unit in seen:
                 raise ValueError(f"generator {label} is described twice")
             seen.add(unit)
             if entry.valve or entry.fuels or (entry.zones and active):
-                curves[unit] = _curves(entry, active, unit, allowed[unit][0], network.base_mva)
+                curves[unit] = _curves(entry, active, unit, allowed[unit][0], network)
             allowed[unit] = _without_zones(allowed[unit], entry.zones)
         except ValueError as error:
             raise document.error(["generators", number], str(error)) from None
         emission[unit] = entry.emission or np.nan
-    return Generators(active and active.with_curves(curves), reactive, emission, tuple(allowed))
+    sharing = plan_sharing(network, reactive)
+    return Generators(active and active.with_curves(curves), reactive, emission, tuple(allowed), sharing)
 
 
-def _curves(entry: Generator, costs: Costs | None, unit: int, limits: Floats, base: float) -> tuple[Curve, ...]:
+def _p_limits(network: Network) -> Floats:
+    """Rows of (Pmin, Pmax) in MW: the case's own numbers, unless a capability curve has narrowed them."""
+    stated = network.gen_table[network.units.row][:, [col.PMIN, col.PMAX]]
+    narrowed = np.column_stack([network.units.pmin, network.units.pmax])
+    return np.where(stated / network.base_mva == narrowed, stated, narrowed * network.base_mva)
+
+
+def _curves(entry: Generator, costs: Costs | None, unit: int, limits: Floats, network: Network) -> tuple[Curve, ...]:
+    base, stated_pmin = network.base_mva, network.gen_table[network.units.row[unit], col.PMIN]
     if costs is None:
         raise ValueError("the case has no gencost table for these costs to change")
 
@@ -66,7 +79,8 @@ def _curves(entry: Generator, costs: Costs | None, unit: int, limits: Floats, ba
         return replace(curve, amplitude=valve[0], frequency=valve[1] * base, origin=origin / base) if valve else curve
 
     if not entry.fuels:
-        return tuple(with_valve(curve, entry.valve, limits[0]) for curve in costs.curves_of(unit))
+        origin = stated_pmin if np.isfinite(stated_pmin) else limits[0]
+        return tuple(with_valve(curve, entry.valve, origin) for curve in costs.curves_of(unit))
     if entry.fuels[0].range[0] > limits[0] or entry.fuels[-1].range[1] < limits[1]:
         raise ValueError(f"the fuels must cover the unit's range, {limits[0]:g} to {limits[1]:g} MW")
     curves = []

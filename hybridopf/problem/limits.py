@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from math import isfinite, isnan
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.problem.controls import UNITS
 from hybridopf.problem.state import State
 
@@ -39,19 +40,24 @@ class Limit:
         }
 
     def __str__(self) -> str:
+        if not isfinite(self.value):
+            return f"{self.name}: it returned {'NaN' if isnan(self.value) else self.value}"
         return f"{self.name}: {self.value:.6g} against {self.limit:.6g}, by {self.amount:.3g} {self.unit}".rstrip()
 
 
 def further_excess(
     state: State, x: Floats, values: Mapping[str, Floats], tolerance: float, check_controls: bool
 ) -> Floats:
-    """Controls off their allowed values, a slack in a prohibited zone, bounds on objectives, users' constraints."""
+    """Sum the excess of controls' values, capability curves, a slack's zones, bounds and users' constraints."""
     problem, total = state.problem, np.zeros(len(x))
     if check_controls:
         distance = np.abs(problem.controls.snap(x) - x)
         if distance.any():
             distance *= problem.checked_scale
             total += np.where(distance > tolerance, distance, 0).sum(axis=1)
+    for band in _capability_bands(state):
+        excess = np.maximum(band.low - band.values[0], band.values[0] - band.high)
+        total += np.where(excess > tolerance, excess, 0).sum(axis=1)
     for unit, zones in problem.slack_zones.items():
         p = state.pg[:, unit, None]
         depth = np.minimum(p - zones[:, 0], zones[:, 1] - p).max(axis=1)
@@ -74,8 +80,8 @@ def limit_excesses(evaluation: "Evaluation") -> Floats:
     problem, columns = state.problem, []
     for band in _network_bands(state):
         for value in band.values:
-            columns.append((band.low - value)[:, np.isfinite(band.low)])
-            columns.append((value - band.high)[:, np.isfinite(band.high)])
+            columns.append((band.low - value)[:, _finite(band.low)])
+            columns.append((value - band.high)[:, _finite(band.high)])
     for unit, zones in problem.slack_zones.items():
         p = state.pg[:, unit, None]
         columns.append(np.minimum(p - zones[:, 0], zones[:, 1] - p))
@@ -89,6 +95,10 @@ def limit_excesses(evaluation: "Evaluation") -> Floats:
     return excesses
 
 
+def _finite(bounds: Floats) -> Bools:
+    return np.asarray(np.isfinite(np.atleast_2d(bounds)).all(axis=0))
+
+
 def check_limits(evaluation: "Evaluation", row: int, margin: float) -> list[Limit]:
     """List one candidate's limits with less than `margin` to spare, in per unit, the most exceeded first."""
     state = evaluation.state.rows(slice(row, row + 1 or None))
@@ -97,6 +107,7 @@ def check_limits(evaluation: "Evaluation", row: int, margin: float) -> list[Limi
     found += _slack_zones(state)
     if evaluation.converged[row]:
         found += _upper_bounds(state, margin)
+        found += _undefined_objectives(state, evaluation.objectives[row])
     return sorted(found, key=lambda limit: -limit.excess)
 
 
@@ -106,15 +117,15 @@ class _Band(NamedTuple):
     name: str  # with {side} and {at} to fill in
     labels: Sequence[object] | Ints
     values: tuple[Floats, ...]  # a row for each candidate; a rating bounds two flows, and the larger one is named
-    low: Floats
+    low: Floats  # one row for all candidates, or a row for each
     high: Floats
     unit: str
     size: float  # of one per unit
 
     def within(self, margin: float) -> Iterator[Limit]:
-        """The first candidate's limits with less than `margin` to spare."""
-        value = reduce(np.maximum, self.values)[0]
-        for side, bound, excess in (("min", self.low, self.low - value), ("max", self.high, value - self.high)):
+        """The limits of a single candidate with less than `margin` to spare."""
+        value, low, high = reduce(np.maximum, self.values)[0], self.low.ravel(), self.high.ravel()
+        for side, bound, excess in (("min", low, low - value), ("max", high, value - high)):
             for i in (excess > -margin).nonzero()[0].tolist():
                 name = self.name.format(side=side, at=self.labels[i])
                 yield Limit(name, value.item(i) * self.size, bound.item(i) * self.size, self.unit, excess.item(i))
@@ -124,16 +135,41 @@ def _network_bands(state: State) -> Iterator[_Band]:
     network = state.problem.network
     buses, units, branches, base = network.buses, network.units, network.branches, network.base_mva
     yield _Band("V{side} at bus {at}", buses.number, (state.vm,), buses.vmin, buses.vmax, "pu", 1)
-    yield _Band("P{side} of generator {at}", network.unit_labels, (state.pg,), units.pmin, units.pmax, "MW", base)
+    yield _Band("P{side} of {at}", network.unit_names, (state.pg,), units.pmin, units.pmax, "MW", base)
 
     at = network.generator_buses
     qmin, qmax = network.by_bus(units.qmin)[at], network.by_bus(units.qmax)[at]
     yield _Band("Q{side} at bus {at}", buses.number[at], (state.bus_qg.take(at, axis=1),), qmin, qmax, "MVAr", base)
+    yield from _capability_bands(state)
 
     labels, flows = network.branch_labels, (np.abs(state.s_from), np.abs(state.s_to))
     yield _Band("rating of branch {at}", labels, flows, np.full(len(labels), -np.inf), branches.rate, "MVA", base)
     angle = state.va.take(branches.start, axis=1) - state.va.take(branches.end, axis=1)
     yield _Band("ang{side} of branch {at}", labels, (angle,), branches.angmin, branches.angmax, "degrees", 180 / np.pi)
+
+
+def _capability_bands(state: State) -> Iterator[_Band]:
+    """Each curve bounds what its unit must give when the others on its bus are at their limits on that side."""
+    network = state.problem.network
+    if not network.capability:
+        return
+    units, (lowest, highest) = network.units, network.q_limits(state.pg)
+    for lines, limits, box, side in (
+        (network.capability.lower, lowest, units.qmin, "lower"),
+        (network.capability.upper, highest, units.qmax, "upper"),
+    ):
+        curves, needed = lines.at(state.pg), state.bus_qg[:, units.bus[lines.unit]]
+        binding = np.ones(len(lines), bool)  # not beside a unit without a limit
+        for column, unit in enumerate(lines.unit.tolist()):
+            others = np.flatnonzero(units.bus == units.bus[unit])
+            others = others[others != unit]
+            needed[:, column] -= limits[:, others].sum(axis=1)
+            if np.isinf(box[others]).any():
+                binding[column] = np.isin(others[np.isinf(box[others])], lines.unit).all()
+        names, free = [network.unit_names[unit] for unit in lines.unit[binding]], np.full(binding.sum(), np.inf)
+        low, high = (curves[:, binding], free) if side == "lower" else (-free, curves[:, binding])
+        name = f"{side} capability curve of {{at}}"
+        yield _Band(name, names, (needed[:, binding],), low, high, "MVAr", network.base_mva)
 
 
 def _control_limits(state: State, x: Floats) -> Iterator[Limit]:
@@ -161,11 +197,19 @@ def _slack_zones(state: State) -> Iterator[Limit]:
             yield Limit(name, float(p * base), float(edge * base), "MW", float(abs(p - edge)))
 
 
+def _undefined_objectives(state: State, values: Floats) -> Iterator[Limit]:
+    for objective, value in zip(state.problem.objectives, values.tolist(), strict=True):
+        if not isfinite(value):
+            yield Limit(f"objective {objective.name}", value, np.nan, objective.unit, np.inf)
+
+
 def _upper_bounds(state: State, margin: float) -> Iterator[Limit]:
     problem = state.problem
     for quantity in problem.quantities:
         if (upper := problem.upper_bounds.get(quantity.name)) is not None:
             value = float(quantity.numeric(state)[0])
             excess = (value - upper) / max(abs(upper), 1)
-            if excess > (0 if margin < 0 and quantity.name in problem.model.preferences.bounds else -margin):
+            if isnan(value):
+                yield Limit(f"bound on {quantity.name}", value, upper, quantity.unit, np.inf)
+            elif excess > (0 if margin < 0 and quantity.name in problem.model.preferences.bounds else -margin):
                 yield Limit(f"bound on {quantity.name}", value, upper, quantity.unit, excess)

@@ -40,7 +40,7 @@ def load(
     weights: Mapping[str, float] | None = None,
     continuous: bool = False,
 ) -> Problem:
-    """Read a bundled model, a model file, a MATPOWER case file or a PYPOWER dictionary.
+    """Read a bundled model, a model file, a case file or a PYPOWER dictionary.
 
     `bounds` and `weights` add to the model's preferences. `continuous` drops the steps of its taps
     and capacitors.
@@ -49,8 +49,13 @@ def load(
     ['pg_2', 'pg_5']
     """
     name, document, statement, case = _read(model)
-    network = _with_voltage_limits(build_network(case), statement)
+    network = _with_voltage_limits(build_network(case, statement.dc_lines == "dispatched"), statement)
+    if statement.dc_lines == "dispatched" and not len(case.dcline):
+        raise document.error(["dc_lines"], "the case has no dcline table")
     generators = build_generators(network, statement, document)
+    if ruled := network.buses.number[list(generators.sharing.not_convex)].tolist():
+        note = "Reactive costs are not convex, so units share Q by their ranges and not at least cost, at buses"
+        network = replace(network, notes=(*network.notes, f"{note}: {listing(ruled)}."))
     if objectives is None:
         default = ["cost", "loss"] if generators.active_cost else ["loss", "vdev"]
         chosen = _objectives(default if statement.objectives is None else statement.objectives, document)
@@ -82,7 +87,7 @@ def _read(model: Source) -> tuple[str, Document, ModelFile, Case]:
     path = Path(model)
     if str(model) in bundled_models():
         path = bundled("models") / f"{model}.toml"
-    elif path.suffix.lower() not in (".toml", *CASE_SUFFIXES):
+    elif path.suffix.lower() not in (".toml", *CASE_SUFFIXES) and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"{unknown('model', model, bundled_models())}; or give a .toml, .m or .mat file")
     if path.suffix.lower() != ".toml":
         return path.stem, Document(str(path)), ModelFile(case=path.name), read_case(path)

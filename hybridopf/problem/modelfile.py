@@ -134,6 +134,7 @@ class ModelFile(Strict):
     format_version: Annotated[int, AfterValidator(_readable)] = FORMAT_VERSION
     case: str
     objectives: list[str] | None = None
+    dc_lines: Literal["fixed", "dispatched"] = "fixed"
     voltage: Voltage = Voltage()
     taps: list[Taps] = Field(default_factory=list)
     capacitors: list[Capacitors] = Field(default_factory=list)

@@ -97,7 +97,7 @@ class Problem:
         vm[network.units.bus] = network.units.vg
         if (network.buses.typed_pq & ~network.buses.is_load).any() and self.power_flow.stored_solution is not None:
             vm = self.power_flow.stored_solution
-        pg = network.case.gen[network.units.row[controls.units], col.PG]
+        pg = network.gen_table[network.units.row[controls.units], col.PG]
         qc = network.case.bus[network.buses.row[controls.capacitors], col.BS]
         return np.r_[pg, vm[network.generator_buses], network.branches.ratio[controls.taps], qc]
 
@@ -112,6 +112,11 @@ class Problem:
         """The objectives, then whatever else has an upper bound."""
         bounded = [BUILT_IN[name] for name in self.model.preferences.bounds if name not in self.objective_names]
         return (*self.objectives, *bounded, *(constraint.quantity for constraint in self.constraints))
+
+    @cached_property
+    def returned_nan(self) -> set[str]:
+        """The names of the quantities that have returned NaN for a solved candidate so far."""
+        return set()
 
     @cached_property
     def upper_bounds(self) -> dict[str, float]:

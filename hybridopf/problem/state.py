@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class State:
     """Arrays with a row for each candidate, in per unit and radians like the Pyomo model.
 
-    `vm` and `va` have a column for each bus, `pg` and `qg` for each generator, and `s_from` and
-    `s_to` for each branch. `bus`, `unit` and `branch` give a column's number.
+    `vm` and `va` have a column for each bus, `pg` and `qg` for each generator or DC terminal, and
+    `s_from` and `s_to` for each branch. `bus`, `unit` and `branch` give a column's number.
     """
 
     problem: "Problem"
@@ -55,6 +55,8 @@ class State:
         network, controls = self.problem.network, self.problem.controls
         pg = np.empty((len(self._setting), len(network.units)))
         pg[:, controls.units] = self._setting[:, controls.pg]
+        if lines := network.dc_lines:
+            pg[:, lines.receiving] = lines.received(pg[:, lines.sending])
         for unit, bus, others in network.slacks:
             pg[:, unit] = self._injection[:, bus] + network.buses.pd[bus]
             for other in others:
@@ -64,8 +66,13 @@ class State:
     @cached_property
     def qg(self) -> Floats:
         network = self.problem.network
-        offset, share = network.q_sharing
-        return offset + share * self.bus_qg[:, network.units.bus] + network.units.q_per_p * self.pg
+        (offset, share), total = network.q_sharing, self.bus_qg
+        qg = offset + share * total[:, network.units.bus] + network.units.q_per_p * self.pg
+        if shared_buses := self.problem.generators.sharing.at_least_cost:
+            low, high = network.q_limits(self.pg)
+            for shared in shared_buses:
+                qg[:, shared.units] = shared.shares(total[:, shared.bus], low[:, shared.units], high[:, shared.units])
+        return qg
 
     @property
     def s_from(self) -> Complexes:

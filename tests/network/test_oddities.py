@@ -219,7 +219,7 @@ def test_a_dispatchable_load_keeps_its_power_factor():
         (changed("branch", 0, c2=0, c3=0), "its impedance is zero"),
         (changed("gencost", 0, c3=9), "n = 9 does not fit"),
         (tiny() | {"gencost": tiny()["gencost"][:1]}, "1 cost rows for 2 generators"),
-        (tiny() | {"gen": np.hstack([tiny()["gen"], [[0, 100, -60, 60, -10, 10]] * 2])}, "capability curve"),
+        (tiny() | {"gen": np.hstack([tiny()["gen"], [[0, 100, 0, 0, 0, 0]] * 2])}, "capability curve"),
     ],
 )
 def test_what_cannot_be_modelled_is_refused(case, message):

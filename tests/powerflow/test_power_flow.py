@@ -5,6 +5,7 @@ import pytest
 import hybridopf
 from hybridopf.powerflow import newton
 from hybridopf.powerflow.plain import phasors
+from hybridopf.powerflow.solver import _Options
 from tests.helpers import (
     PAPER,
     ROOT,
@@ -76,7 +77,10 @@ def test_switching_holds_q_limits_and_gives_voltages_that_replay():
         start, solver = problem.power_flow.default_start[0].copy(), problem.power_flow
         start[problem.network.generator_buses] = setting[problem.controls.vg]
         plain = solver.circuit(setting).switching_newton(
-            start, solver._active_power(setting) - 1j * problem.network.buses.qd, 1e-6
+            start,
+            solver._active_power(setting[None])[0] - 1j * problem.network.buses.qd,
+            solver._fixed_q_range[0],
+            1e-6,
         )
         assert found.state.vm[row] == pytest.approx(np.abs(phasors(plain)), abs=1e-7)
 
@@ -107,9 +111,9 @@ def test_a_zero_pivot_falls_back_to_pivoting():
     case = with_rows(tiny(), bus=[5, 1, 0, 0, 0, 0, 1, 1, 0, 135, 1, 1.1, 0.9], branch=lines)
     problem = hybridopf.load(case, ["loss", "modal"])
     solver, size = problem.power_flow, 5
-    flat, report = np.r_[np.ones(size), np.zeros(size)][None], np.empty((1, 3))
+    flat = np.r_[np.ones(size), np.zeros(size)][None]
     setting = np.array([[0.6, 1.0, 1.0]])
-    newton.solve_batch(*solver._workspace(), setting, flat, False, False, 1e-6, np.empty((1, 4 * size)), report)
+    _, report = solver._newton(solver.grid, setting, flat, _Options())
     assert report[0, newton.STATUS] == newton.NEEDS_PIVOTING
     case["gen"][:, 5] = 1
     assert phasors(solver.solve(setting, tolerance=1e-6, starts=flat).voltage[0]) == pytest.approx(

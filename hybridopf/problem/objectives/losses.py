@@ -1,4 +1,4 @@
-"""Active loss (generation less demand), and reactive loss (I²X over the series reactances)."""
+"""Active loss (generation less demand, so with the losses of dispatched DC lines), and reactive loss (Σ I²X)."""
 
 from typing import Any
 
@@ -11,12 +11,13 @@ from hybridopf.problem.state import State
 
 def _active(state: State) -> Floats:
     network = state.problem.network
-    return (state.pg.sum(axis=1) - network.buses.pd.sum()) * network.base_mva
+    return (state.pg[:, : network.generator_count].sum(axis=1) - network.buses.pd.sum()) * network.base_mva
 
 
 def _active_symbolic(model: Model) -> Any:
     network = model.problem.network
-    return (sum(model.pg.values()) - float(network.buses.pd.sum())) * network.base_mva
+    generation = sum(model.pg[label] for label in network.unit_labels[: network.generator_count])
+    return (generation - float(network.buses.pd.sum())) * network.base_mva
 
 
 def _reactive(state: State) -> Floats:
