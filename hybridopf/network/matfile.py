@@ -1,5 +1,6 @@
 """The variables of a MAT-file, whichever version of MATLAB or Octave saved it."""
 
+import codecs
 import gzip
 import io
 import re
@@ -40,8 +41,8 @@ def _decoded(data: bytes, path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: unpacks to more than the limit of {files.MAX_FILE_BYTES // 2**20} MiB")
     if data.startswith((b"Octave-1-", b"\x89HDF")):
         raise InputError(f"{path}: is in Octave's -binary or -hdf5 format; save it with -v7 or -text")
-    if _OCTAVE_TEXT.match(data[:4000]):
-        return read_octave_text(data, str(path))
+    if _OCTAVE_TEXT.match(text := data.removeprefix(codecs.BOM_UTF8), 0, 4000):
+        return read_octave_text(text, str(path))
 
     from scipy.io import loadmat
 

@@ -64,6 +64,7 @@ STATEMENTS = [
     "switch r(1)\n case 1\n x = 1;\n otherwise\n x = 3;\n end",
     "n = {'a'; 'b'}; n{end+1} = 'c'; n(1) = []; n = [n; {'d'}]; x = [size(n) strcmp(n, 'c')' strcmp(n{end}, 'd')];",
     "x = 1; y = 2; clear y; clc; format long; disp('it''s; x = 2'); fprintf('%d, ...\\n', x); x",
+    "x = strcmp(sprintf('%s %d', 'bus', -12), ['bus ' num2str(-12)]);",
     "k = idx_dcline; x = [k.PF k.LOSS1];",
 ]
 PROGRAMS = [f"x = {text};" for line in EXPRESSIONS.strip().split("\n") for text in line.split(" | ")] + STATEMENTS
@@ -95,6 +96,7 @@ DERIVED = {
     "loaded": "mpc = loadcase('case9.m'); mpc.bus(:, 3:4) = 1.1 * mpc.bus(:, 3:4);",
     "called": "mpc = case9; define_constants; mpc.branch(mpc.branch(:, F_BUS) == 9, :) = [];",
     "chained": "mpc = called(); mpc.gen(end+1, :) = mpc.gen(end, :); mpc.gencost = mpc.gencost([1:end end], :);",
+    "scaled": "mpc = scale_load(1.2, loadcase('case9'));",
     "from_mat": "mpc = loadcase('saved'); mpc.bus(end, 3) = 1;",
     "from_load": "load saved.mat\nmpc = net; s = load('saved'); mpc.baseMVA = 2 * s.net.baseMVA;",
     "from_text": "mpc = case9; mpc.bus(1:2, 3:4) = load('loads.txt');",

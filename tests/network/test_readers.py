@@ -98,7 +98,8 @@ def test_arithmetic_follows_matlab(expression, value):
 @pytest.mark.parametrize(
     ("statement", "cause"),
     [
-        ("mpc = scale_load(2, mpc);", "'scale_load' is not defined"),
+        ("mpc = ext2int(mpc);", "'ext2int' is not defined"),
+        ("mpc = scale_load([1 2], mpc);", "not supported with these arguments"),
         ("system('touch x');", "never run"),
         ("for k = 1:4, mpc.bus(k, 3) = 0;", "'for' has no 'end'"),
         ("try, x = 1; end", "'try' is not supported"),

@@ -4,6 +4,7 @@ One that has several outputs returns a tuple.
 """
 
 import math
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.network.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS
+from hybridopf.network.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS, PD, PMAX, PMIN, QD
 from hybridopf.network.matlab import values
 from hybridopf.network.matlab.values import EMPTY, MatlabError, array, check_size, flag, is_cell, numbers, scalar, truth
 
@@ -200,6 +201,27 @@ def _whole_number_text(value: Any) -> str:
     return str(int(np.sign(numbers(value).item())) * _count(np.abs(numbers(value))))
 
 
+def _sprintf(template: str, *given: Any) -> str:
+    """For names: text and whole numbers in plain `%s` and `%d`."""
+    if re.search(r"%(?![sd])|\\", template):
+        raise MatlabError("sprintf understands only %s and %d here")
+    check_size(len(template) + sum(len(item) for item in given))
+    return template % tuple(item if isinstance(item, str) else int(_whole_number_text(item)) for item in given)
+
+
+def _mean(x: Floats, axis: int, keepdims: bool) -> Floats:
+    return np.sum(x, axis=axis, keepdims=keepdims) / (x.shape[axis] or np.nan)
+
+
+def _scale_load(factor: Any, case: dict[str, Any]) -> dict[str, Any]:
+    """MATPOWER's function in its plain form: one factor for all demand."""
+    gen, bus = numbers(case["gen"]), numbers(case["bus"]).copy()
+    if ((gen[:, PMIN] < 0) & (gen[:, PMAX] == 0)).any():
+        raise MatlabError("scale_load of a case with dispatchable loads is not supported")
+    bus[:, [PD, QD]] = values.operate("*", bus[:, [PD, QD]], scalar(numbers(factor).item()))
+    return case | {"bus": bus}
+
+
 def _column_numbers(function: str) -> tuple[Floats, ...]:
     return tuple(map(scalar, INDEX_FUNCTIONS[function].values()))
 
@@ -208,9 +230,11 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: partial(_each_element, function) for name, function in _OF_EACH_ELEMENT.items()},
     **{name: partial(_each_pair, function) for name, function in _OF_EACH_PAIR.items()},
     **{name: partial(_filled, fill) for name, fill in _FILLS.items()},
-    **{name: partial(_reduce, getattr(np, name)) for name in ("sum", "prod", "mean", "any", "all")},
+    **{name: partial(_reduce, getattr(np, name)) for name in ("sum", "prod", "any", "all")},
     **{name: partial(_column_numbers, name) for name in INDEX_FUNCTIONS},
     "idx_dcline": lambda: {name: scalar(number) for name, number in DC_LINE_COLUMNS.items()},
+    "scale_load": _scale_load,
+    "mean": partial(_reduce, _mean),
     "pi": lambda: scalar(np.pi),
     "eps": lambda: scalar(np.finfo(float).eps),
     "nargin": lambda: scalar(0),
@@ -246,6 +270,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ismember": _ismember,
     "strcmp": _strcmp,
     "num2str": _whole_number_text,
+    "sprintf": _sprintf,
     "fullfile": lambda *parts: "/".join(map(_text, parts)),
     "struct": _struct,
     "isfield": lambda struct, name: flag(isinstance(struct, dict) and _text(name) in struct),
