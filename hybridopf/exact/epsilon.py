@@ -1,9 +1,11 @@
 """The augmented ε-constraint sweep: minimise the first objective with the others bounded."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import moocore
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from hybridopf.arrays import Floats
 from hybridopf.exact.anchors import Payoff
@@ -14,6 +16,7 @@ from hybridopf.exact.goal import AUGMENTATION, Goal, Solution, nearest
 # The price of missing a level. It makes an infeasible level a quick, well-posed solve.
 ELASTIC_PRICE = 1e3
 _END = 1e-4  # of each range: how far the outermost levels lie inside the anchors
+_NEAREST = 1e-6  # of each range: no level lies closer to an anchor
 _SAME = 1e-5  # of each range: points closer than this are one
 _BATCH = 16
 
@@ -58,9 +61,10 @@ def from_inside(goal: Goal, known: list[Solution]) -> Goal:
 
 
 def sweep(exact: Exact, payoff: Payoff, count: int, *, held_out: bool) -> Sweep:
-    """`count` even levels for two objectives; above two, levels that fill the box until `count` points stand.
+    """Solve `count` levels for two objectives; above two, levels that fill the box until `count` points stand.
 
-    The held-out levels and the seeds' levels are offset by an irrational share, so none coincide.
+    With two objectives the seeds' levels are even in the second, and the held-out ones are spaced along the
+    front. The seeds' levels are offset by an irrational share, so none coincides with a held-out one.
     """
     result, bounded = Sweep(payoff), len(payoff.anchors) - 1
     if held_out:
@@ -68,9 +72,10 @@ def sweep(exact: Exact, payoff: Payoff, count: int, *, held_out: bool) -> Sweep:
         _solve(exact, result, np.array([[_END], [1 - _END]]) if bounded == 1 else corners, attainable=True)
     if not payoff.conflicting:
         return result
-    if bounded == 1:
-        shares = np.linspace(_END, 1 - _END, count)[1:-1] if held_out else (np.arange(count) + 2**0.5 - 1) / count
-        for batch in _coarse_to_fine(shares):
+    if bounded == 1 and held_out:
+        _space_along_front(exact, result, count)
+    elif bounded == 1:
+        for batch in _coarse_to_fine((np.arange(count) + 2**0.5 - 1) / count):
             _solve(exact, result, batch[:, None], attainable=True)
     else:
         _fill_box(exact, result, count, 0.5 if held_out else 2**0.5)
@@ -82,6 +87,37 @@ def _coarse_to_fine(shares: Floats) -> list[Floats]:
     rank = np.arange(len(shares))
     coarse, middle = rank % 16 == 8, rank % 4 == 0
     return [shares[coarse], shares[middle & ~coarse], shares[~middle]]
+
+
+def _space_along_front(exact: Exact, result: Sweep, count: int) -> None:
+    """Solve the inner levels of a curve, so that its `count` points are about equally far apart.
+
+    The curve's shape is not known beforehand, so a third of the points sketch it, and a third of those first.
+    """
+    totals = [count]
+    while totals[-1] > 6:
+        totals.append(totals[-1] // 3 + 1)
+    for total in reversed(totals):
+        if (missing := total - len(result.levels)) > 0:
+            _solve(exact, result, _levels_between(result, missing)[:, None], attainable=True)
+
+
+def _levels_between(known: Sweep, count: int) -> Floats:
+    """Normalised levels of the second objective that divide the longest stretches of the known curve."""
+    payoff = known.payoff
+    points = distinct(payoff.solved + known.points, payoff)[::-1]
+    curve = (np.array([point.objectives for point in points]) - payoff.ideal) / payoff.span
+    if len(curve) < 2:
+        return np.arange(1, count + 1) / (count + 1)
+    lengths = np.linalg.norm(np.diff(curve, axis=0), axis=1)
+    parts = np.ones(len(lengths), int)
+    for _ in range(count):
+        parts[(lengths / parts).argmax()] += 1
+    travelled = np.r_[0, lengths.cumsum()]
+    stops = [
+        np.linspace(start, stop, own + 1)[1:-1] for (start, stop), own in zip(pairwise(travelled), parts, strict=True)
+    ]
+    return PchipInterpolator(travelled, curve[:, 1])(np.concatenate(stops)).clip(_NEAREST, 1 - _NEAREST)
 
 
 def _fill_box(exact: Exact, result: Sweep, count: int, offset: float) -> None:
