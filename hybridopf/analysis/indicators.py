@@ -32,14 +32,17 @@ class Yardstick:
     span: Floats
 
     def normalise(self, objectives: Floats) -> Floats:
-        z = (objectives - self.ideal) / self.span
-        return np.hstack([z, z]) if z.shape[1] == 1 else z
+        return (objectives - self.ideal) / self.span
 
     def hypervolume_share(self, front: Floats) -> float:
-        return self._hypervolume(front) / self._own_hypervolume if self._own_hypervolume else np.nan
+        if len(self.ideal) == 1 or not self._own_hypervolume:
+            return np.nan
+        return self._hypervolume(front) / self._own_hypervolume
 
     def indicators(self, front: Floats) -> dict[str, float]:
-        """An empty front gets the worst value of each."""
+        """An empty front gets the worst value of each. With one objective they mean nothing, and are NaN."""
+        if len(self.ideal) == 1:
+            return dict.fromkeys(("hypervolume_share", "igd_plus", "additive_epsilon"), np.nan)
         if not len(front):
             return {"hypervolume_share": 0.0, "igd_plus": np.inf, "additive_epsilon": np.inf}
         z, reference = self.normalise(front), self.normalise(self.points)

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from hybridopf.analysis.indicators import Yardstick
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InfeasibleError
 from hybridopf.exact.anchors import Payoff
 from hybridopf.exact.diagnosis import explain_failure
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.epsilon import Sweep, bounded_goal, from_inside, sweep
-from hybridopf.exact.goal import Point, Solution, nearest
+from hybridopf.exact.goal import Goal, Point, Solution, nearest
 from hybridopf.exact.pieces import describe_relaxation, is_enumerated, pieces_at
 from hybridopf.exact.session import anchored
 from hybridopf.problem import Problem
 
 # Of each range: room on a bound, without which a point at an objective's very minimum has no interior.
 _ROOM = 1e-7
+_CLEARANCE = 1e-5  # of each range: on a steep tail, less than this is worth a gap by tolerance alone
 BEATS = -1e-3  # a gap in percent below this is more than solver tolerance
 
 
@@ -38,6 +39,11 @@ class Reference:
     def yardstick(self) -> Yardstick:
         payoff = self.sweep.payoff
         return Yardstick(np.array([point.objectives for point in self.points]), payoff.ideal, payoff.span)
+
+    @property
+    def least(self) -> float:
+        """The least first objective that IPOPT found."""
+        return min(solution.objectives[0] for solution in self.points + self.sweep.payoff.solved)
 
     def describe(self) -> dict[str, Any]:
         statuses = self.sweep.statuses
@@ -72,6 +78,16 @@ def open_reference(
         yield exact, reference
 
 
+def gap_goals(reference: Reference, front: Floats, elastic: Bools) -> list[Goal]:
+    """For each row, ask for the least first objective with the others bounded at the row's."""
+    payoff = reference.sweep.payoff
+    known = reference.points + payoff.solved
+    return [
+        bounded_goal(row + _ROOM * payoff.span, payoff, nearest(known, row, payoff.span), bool(soft))
+        for row, soft in zip(front, elastic, strict=True)
+    ]
+
+
 def least_first_objective(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
     """For each row, the least first objective found with the others bounded at the row's; else NaN.
 
@@ -79,12 +95,11 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
     itself, it starts again from the row's own solution, if there is one.
     """
     payoff, problem = reference.sweep.payoff, exact.problem
+    if len(problem.objectives) == 1:
+        return np.full(len(front), reference.least)
     known, enumerated = reference.points + payoff.solved, bool(problem.pieces) and is_enumerated(problem)
-    levels = np.column_stack([np.full(len(front), np.inf), (front + _ROOM * payoff.span)[:, 1:]])
-    goals = [
-        bounded_goal(level, payoff, nearest(known, row, payoff.span), elastic=enumerated or start is None)
-        for level, row, start in zip(levels, front, starts, strict=True)
-    ]
+    goals = gap_goals(reference, front, np.array([enumerated or start is None for start in starts]))
+    levels = [goal.levels for goal in goals]
     values = np.array([solution.objectives for solution in known])
     least = np.array([values[(values <= level).all(axis=1), 0].min(initial=np.inf) for level in levels])
     least = np.fmin(least, [s.objectives[0] if s.meets_levels else np.nan for s in exact.solve(goals)])
@@ -105,24 +120,49 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
     return np.where(np.isfinite(least), least, np.nan)
 
 
-def gap_percent(first: Floats, least: Floats) -> Floats:
+def gap_percent(first: Floats, least: Floats | float) -> Floats:
     return 100 * (first - least) / np.maximum(np.abs(least), 1e-9)
 
 
-def figures(reference: Reference, front: Floats, gaps: Floats) -> dict[str, Any]:
-    """The validation figures as summary.json holds them. Gaps are in percent of the first objective."""
+def gap_figures(gaps: Floats) -> dict[str, Any]:
     found = gaps[~np.isnan(gaps)]
     quantiles = np.percentile(found, [50, 95, 100]).tolist() if len(found) else [np.nan] * 3
-    cost_gap = dict(zip(("median", "p95", "max"), quantiles, strict=True))
-    cost_gap |= {
+    return dict(zip(("median", "p95", "max"), quantiles, strict=True)) | {
         "sampled": len(gaps),
         "unsolved": len(gaps) - len(found),
-        "beat_reference": int((found < BEATS).sum()),
     }
-    return reference.yardstick.indicators(front) | {
-        "cost_gap_percent": cost_gap,
-        "reference": reference.describe(),
+
+
+def figures(reference: Reference, front: Floats, gaps: Floats, rounding: Floats | float = 0.0) -> dict[str, Any]:
+    """The validation figures as summary.json holds them. Gaps are in percent of the first objective."""
+    beating, lead = _leads(reference, front + rounding)
+    found = reference.yardstick.indicators(front) | {
+        "cost_gap_percent": gap_figures(gaps) | {"beat_reference": max(int((gaps < BEATS).sum()), int(beating.sum()))},
+        "reference": reference.describe() | {"beaten": int((lead > 0).sum()), "beaten_by_percent": float(lead.max())},
     }
+    if front.shape[1] == 1:
+        best = front.min(initial=np.inf)
+        found["optimum"] = {
+            "value": best,
+            "reference": reference.least,
+            "gap_percent": gap_percent(best, reference.least),
+        }
+    return found
+
+
+def _leads(reference: Reference, front: Floats) -> tuple[Bools, Floats]:
+    """Mark the front points that beat a reference point, and find by how many percent each of those is beaten.
+
+    The gap cannot show this: its solve may start from the front's own point, and stay in that better valley.
+    """
+    yardstick = reference.yardstick
+    beating, lead = np.zeros(len(front), bool), np.zeros(len(yardstick.points))
+    for k, point in enumerate(yardstick.points):
+        no_worse = (front[:, 1:] <= (point - _CLEARANCE * yardstick.span)[1:]).all(axis=1)
+        gaps = gap_percent(front[:, 0], point[0])
+        beats = no_worse & (gaps < BEATS)
+        beating, lead[k] = beating | beats, -gaps[beats].min(initial=0)
+    return beating, lead + 0.0
 
 
 def caveats(reference: Reference, found: dict[str, Any]) -> list[str]:
@@ -133,8 +173,11 @@ def caveats(reference: Reference, found: dict[str, Any]) -> list[str]:
             "The objectives hardly conflict, so the reference is one point: read the cost gap, not the indicators."
         )
     if gap["beat_reference"]:
+        beaten = found["reference"]
+        how = f": {beaten['beaten']} of its {beaten['points']} points, by up to {beaten['beaten_by_percent']:.3g}%"
         said.append(
-            f"{gap['beat_reference']} sampled points beat the reference, which is a local optimum and no proven bound."
+            f"{gap['beat_reference']} points beat the reference{how if beaten['beaten'] else ''}. "
+            "It is a local optimum and no proven bound."
         )
     if gap["unsolved"]:
         said.append(f"IPOPT gave no gap for {gap['unsolved']} of the {gap['sampled']} sampled points.")

@@ -1,27 +1,52 @@
 """Checking anybody's points. Each function checks its input before it loads a solver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hybridopf.analysis.modes import weakest_modes
-from hybridopf.analysis.replay import replay_table
 from hybridopf.api.running import resolve_settings
 from hybridopf.arrays import Floats
-from hybridopf.errors import InfeasibleError, InputError, listing
+from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.exact.locate import EMBEDDED
 from hybridopf.hybrid.monitor import Monitor, Progress
 from hybridopf.output.result import Result
 from hybridopf.problem import Problem, evaluate
 from hybridopf.tables import TableSource, read_table
+from hybridopf.verdicts.decision import PASSING
+from hybridopf.verdicts.entries import claimed_entries, replayed_entries
+from hybridopf.verdicts.points import count_verdicts, replay_table
+from hybridopf.verdicts.printed import Values, supplied_controls
+from hybridopf.verdicts.thresholds import make_thresholds
 
 
-def replay(problem: Problem, controls: TableSource, *, q_switching: bool = False) -> dict[str, Any]:
-    """Replay a table of settings (a file or a DataFrame): objectives claimed and found, and violated limits."""
-    found = replay_table(problem, read_table(controls, problem), q_switching)
-    return {"passed": found.passed, "q_switching": q_switching, "notes": found.notes, "points": found.points}
+def replay(
+    problem: Problem,
+    controls: TableSource,
+    *,
+    q_switching: bool = False,
+    exact: bool = False,
+    headings: Mapping[str, str] | None = None,
+    values: Values | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Replay a table of settings (a file, a DataFrame or an array), and give each point a verdict.
+
+    A printed number stands for all that round to it, unless `exact`. `headings` names columns that are not
+    understood. `values` supplies controls that the table lacks, as in `{"qc": 0, "pg_2": "case"}`.
+    """
+    table, supplied = read_table(controls, problem, headings), supplied_controls(problem, values or {})
+    found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
+    return {
+        "reading": table.reading,
+        "passed": all(point["verdict"] in PASSING for point in found.points),
+        "verdicts": count_verdicts(found.points),
+        "q_switching": q_switching,
+        "notes": found.notes,
+        "points": found.points,
+    }
 
 
 def validate(
@@ -34,46 +59,46 @@ def validate(
     max_p95_gap: float | None = None,
     points: int | None = None,
     gap_points: int | None = None,
+    q_switching: bool = False,
+    exact: bool = False,
+    headings: Mapping[str, str] | None = None,
+    values: Values | None = None,
     solver: str = EMBEDDED,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Judge a front from any tool in the problem's objectives. "passed" says whether it met the thresholds.
 
-    Every point gets a gap, unless `gap_points` limits them to an even sample.
+    Settings are judged as by `replay`. Every point gets a gap, unless `gap_points` limits them to an even sample;
+    a claim that may beat the reference is checked in any case.
     """
     settings = resolve_settings(
         problem, {"solver": solver, "threads": threads, "reference_points": points, "gap_points": gap_points}
     )
-    table = read_table(front, problem)
-    for name in () if table.has_controls(problem) else problem.objective_names:
-        if name not in table.columns:
-            raise InputError(
-                f"{table.source}: has neither controls nor a column for {name!r}; it has {listing(table.columns)}"
-            )
-        for row in np.flatnonzero(np.isnan(table.columns[name])):
-            raise InputError(f"{table.source}, {table.places[row]}: {name} is empty")
     given = {
         "min_hypervolume": min_hypervolume,
         "max_epsilon": max_epsilon,
         "max_median_gap": max_median_gap,
         "max_p95_gap": max_p95_gap,
     }
+    thresholds = make_thresholds(len(problem.objectives), given)
+    table, supplied = read_table(front, problem, headings), supplied_controls(problem, values or {})
+    if table.has_controls(problem):
+        found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
+        entries = replayed_entries(problem, table, found)
+    else:
+        entries = claimed_entries(problem, table)
+    if exact:
+        entries = replace(entries, rounding=np.zeros_like(entries.rounding))
     from hybridopf.analysis.validation import open_reference
-    from hybridopf.analysis.verdict import default_thresholds, judge
+    from hybridopf.verdicts.fronts import judge_front
 
-    thresholds = replace(
-        default_thresholds(len(problem.objectives)), **{k: v for k, v in given.items() if v is not None}
-    )
     monitor = Monitor(progress)
     with (
-        monitor.stage("validation"),
-        open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (
-            exact,
-            reference,
-        ),
+        monitor.stage("reference", settings.reference_points),
+        open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (ipopt, reference),
     ):
-        return judge(exact, reference, table, thresholds, gap_points)
+        return {"reading": table.reading} | judge_front(ipopt, reference, entries, thresholds, gap_points, monitor)
 
 
 def modal_analysis(

@@ -1,77 +1,81 @@
 """Commands that check anybody's points."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 import hybridopf
 from hybridopf.cli import options as o
 from hybridopf.cli.console import emit_json, progress_bar, show, show_notes
+from hybridopf.cli.verdicts import show_replay, show_validation
 from hybridopf.errors import InputError
-from hybridopf.output.digest import TextTable, number, validation_table
+from hybridopf.output.digest import TextTable, number
 
-_MOST_ROWS = 20
+Exact = Annotated[bool, Option("--exact", help="Take the settings as written, and not as rounded.")]
+QSwitching = Annotated[bool, Option(help="Hold a generator at its Q limit and let its voltage go.")]
+Headings = Annotated[
+    list[str] | None,
+    Option("--map", metavar="HEADING=NAME", help="Read a column as NAME, such as cost or pg_2; or ignore, or label."),
+]
+Values = Annotated[
+    list[str] | None,
+    Option("--set", metavar="CONTROL=VALUE", help="Supply what the table lacks, as in pg_2=50, qc=0 or tap=case."),
+]
+_FORMATS = ".csv, .xlsx, text, Markdown, LaTeX, .mat or .npy"
 
 
 def evaluate(
     model: o.Model,
-    controls: Annotated[Path, Argument(help="A .csv or .xlsx table of settings, in rows or in columns.")],
+    controls: Annotated[Path, Argument(help=f"A table of settings, in rows or in columns: {_FORMATS}.")],
     objectives: o.Objectives = None,
-    q_switching: Annotated[bool, Option(help="Hold a generator at its Q limit and let its voltage go.")] = False,
+    q_switching: QSwitching = False,
     continuous: o.Continuous = False,
+    exact: Exact = False,
+    headings: Headings = None,
+    values: Values = None,
     json: o.Json = False,
 ) -> None:
-    """Replay settings: objectives claimed and found, and every violated limit.
+    """Replay settings, and give a verdict on each point's limits and claims.
 
-    Exits 1 if a point is infeasible or a claim is false.
+    Exits 1 unless every point holds, as written or within its printed digits.
     """
-    found = hybridopf.replay(
-        o.load_problem(model, objectives, continuous=continuous), controls, q_switching=q_switching
-    )
+    with progress_bar() as progress:
+        found = hybridopf.replay(
+            o.load_problem(model, objectives, continuous=continuous),
+            controls,
+            q_switching=q_switching,
+            exact=exact,
+            headings=_headings(headings),
+            values=_values(values),
+            progress=progress,
+        )
     if json:
         emit_json(found)
     else:
-        for point in found["points"]:
-            _show_point(point)
-        show_notes(found["notes"])
-        print(f"{sum(point['feasible'] for point in found['points'])} of {len(found['points'])} feasible.")
+        show_replay(found)
     raise Exit(int(not found["passed"]))
 
 
-def _show_point(point: dict[str, Any]) -> None:
-    if not point["converged"]:
-        print(f"Point {point['label']}: the power flow does not converge\n")
-        return
-    values = point["objectives"] | {name: value for name, value in point["outputs"].items() if name in point["claimed"]}
-    rows = [
-        [
-            name,
-            number(value),
-            number(point["claimed"].get(name)),
-            "false claim" * (name in point["false_claims"]),
-        ]
-        for name, value in values.items()
-    ]
-    rows += [[name, number(value), "–", "switched"] for name, value in point["switched"].items()]
-    show(
-        TextTable(
-            f"Point {point['label']}: {'feasible' if point['feasible'] else 'infeasible'}",
-            ["", "found", "claimed", ""],
-            rows,
-        )
-    )
-    if point["violations"]:
-        rows = [
-            [v["name"], number(v["value"]), number(v["limit"]), f"{v['amount']:.4g}", v["unit"]]
-            for v in point["violations"]
-        ]
-        show(TextTable("  Violated limits", ["", "value", "limit", "by", ""], rows))
+def _pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
+    pairs = [item.rpartition("=") for item in items]
+    for item, (key, _, value) in zip(items, pairs, strict=True):
+        if not key.strip() or not value.strip():
+            raise InputError(f"{flag} takes a pair such as {example}; found {item!r}")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _headings(items: list[str] | None) -> dict[str, str]:
+    return _pairs(items or [], "--map", '"Total outlay=cost"')
+
+
+def _values(items: list[str] | None) -> dict[str, str]:
+    return _pairs([part.lower() for item in items or [] for part in item.split(",")], "--set", "pg_2=50")
 
 
 def validate(
     model: o.Model,
-    front: Annotated[Path, Argument(help="A .csv or .xlsx table of objectives, with or without controls.")],
+    front: Annotated[Path, Argument(help=f"A table of objectives, with or without controls: {_FORMATS}.")],
     objectives: Annotated[str | None, Option(help="Default: those the table has, or else the model's.")] = None,
     min_hypervolume: Annotated[
         float | None, Option(help="Share of the reference's. Default: 0.99; 0.97 above two objectives.")
@@ -85,6 +89,10 @@ def validate(
     gap_points: Annotated[int | None, Option(help="Find the gap at only this many points. Default: all.")] = None,
     bounds: o.Bounds = None,
     continuous: o.Continuous = False,
+    q_switching: QSwitching = False,
+    exact: Exact = False,
+    headings: Headings = None,
+    values: Values = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
     json: o.Json = False,
@@ -97,8 +105,11 @@ def validate(
     from hybridopf.tables import read_table
 
     if objectives is None:
-        named = [name for name in read_table(front, o.load_problem(model, None)).columns if name in BUILT_IN]
-        objectives = ",".join(sorted(named, key=lambda name: name != "cost")) if len(named) > 1 else None
+        problem = o.load_problem(model, None)
+        table = read_table(front, problem, _headings(headings))
+        named = sorted((name for name in table.columns if name in BUILT_IN), key=lambda name: name != "cost")
+        if len(named) > 1 or (named and not table.has_controls(problem)):
+            objectives = ",".join(named)
     with progress_bar() as progress:
         verdict = hybridopf.validate(
             o.load_problem(model, objectives, bounds, continuous=continuous),
@@ -109,6 +120,10 @@ def validate(
             max_p95_gap=max_p95_gap,
             points=points,
             gap_points=gap_points,
+            q_switching=q_switching,
+            exact=exact,
+            headings=_headings(headings),
+            values=_values(values),
             solver=solver,
             threads=threads,
             progress=progress,
@@ -116,36 +131,8 @@ def validate(
     if json:
         emit_json(verdict)
     else:
-        _show_verdict(verdict)
+        show_validation(verdict)
     raise Exit(int(not verdict["passed"]))
-
-
-def _show_verdict(verdict: dict[str, Any]) -> None:
-    points = verdict["points"]
-    worst = sorted(
-        points,
-        key=lambda p: (not p["flags"], -p["gap_percent"] if p["gap_percent"] == p["gap_percent"] else 0),
-    )
-    rows = []
-    for point in worst[:_MOST_ROWS]:
-        causes = [*point["flags"], *(limit["name"] for limit in point.get("violations", [])[:1])]
-        rows.append(
-            [
-                point["label"],
-                *map(number, point["objectives"].values()),
-                number(point["gap_percent"], ".3f"),
-                "; ".join(causes),
-            ]
-        )
-    title = (
-        "Points" if len(points) <= _MOST_ROWS else f"The worst {_MOST_ROWS} of {len(points)} points (--json gives all)"
-    )
-    show(
-        TextTable(title, ["", *verdict["objectives"], "gap (%)", ""], rows),
-        validation_table(verdict, verdict["objectives"][0], say_relaxation=True),
-    )
-    show_notes(verdict["notes"])
-    print("Passed." if verdict["passed"] else "\n  ".join(["Failed:", *verdict["failures"]]))
 
 
 def modal(
@@ -158,6 +145,7 @@ def modal(
     ] = None,
     modes: Annotated[int, Option(help="Eigenvalues to show.")] = 5,
     buses: Annotated[int, Option(help="Buses to show for each.")] = 5,
+    headings: Headings = None,
     json: o.Json = False,
 ) -> None:
     """Show a point's smallest eigenvalues, and its weakest buses by participation factor."""
@@ -168,7 +156,11 @@ def modal(
         found = hybridopf.modal_analysis(hybridopf.load_result(source), point, modes=modes, buses=buses)
     else:
         problem = o.load_problem(source, "modal")
-        x, notes = read_table(controls, problem).controls(problem) if controls else (problem.case_controls[None], notes)
+        x = problem.case_controls[None]
+        if controls:
+            table = read_table(controls, problem, _headings(headings))
+            x, notes = table.controls(problem)
+            notes = [*table.reading, *table.notes, *notes]
         if not (point or "0").isdecimal() or int(point or 0) >= len(x):
             raise InputError(f"unknown point {point!r}; choose a row from 0 to {len(x) - 1}")
         found = hybridopf.modal_analysis(problem, x[int(point or 0)], modes=modes, buses=buses)

@@ -1,7 +1,9 @@
 """Printing: results on stdout, progress and errors on stderr. Users' text is never read as markup."""
 
 import logging
+import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -11,6 +13,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from hybridopf.output.digest import TextTable
+
+_SECONDS_BETWEEN_LINES = 10
 
 
 def _console(stderr: bool = False) -> Console:
@@ -39,7 +43,8 @@ def fail(message: str, status: int, as_json: bool) -> NoReturn:
 def show(*tables: TextTable) -> None:
     console = _console()
     for table in tables:
-        print(table.title)
+        if table.title:
+            print(table.title)
         drawn = Table(box=None, show_header=bool(table.header), padding=(0, 1, 0, 2))
         for k, heading in enumerate(table.header or [""] * len(table.rows[0])):
             drawn.add_column(heading, justify="right" if k and table.header else "left", overflow="fold")
@@ -57,8 +62,9 @@ def show_notes(notes: Iterable[str]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
-    """A bar on a terminal; elsewhere a line for each stage."""
-    console, seen = _console(stderr=True), set()
+    """A bar on a terminal; elsewhere a line for each stage, and more for a long one."""
+    console = _console(stderr=True)
+    said: dict[str, float] = {}
     columns = (
         TextColumn("{task.description:<11}"),
         BarColumn(),
@@ -79,8 +85,8 @@ def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
                     completed=done,
                     count=f"{done}/{total}" if total else str(done or ""),
                 )
-            elif stage not in seen:
-                seen.add(stage)
-                print(f"{stage} ...", file=sys.stderr)
+            elif time.monotonic() - said.get(stage, -math.inf) > _SECONDS_BETWEEN_LINES:
+                said[stage] = time.monotonic()
+                print(f"{stage} ..." + (f" {done}/{total}" if total else ""), file=sys.stderr)
 
         yield report

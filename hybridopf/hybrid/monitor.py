@@ -19,17 +19,19 @@ class Monitor:
         self.flows = self.solves = 0
         self._progress, self._stages = progress, ["setup"]
         self._done: dict[str, int] = defaultdict(int)
+        self._expected: dict[str, int | None] = {}
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Time spent in an inner stage is not charged to the outer one."""
+    def stage(self, name: str, solves: int | None = None) -> Iterator[None]:
+        """Time a stage that takes about so many solves. Time spent in an inner stage is not charged to it."""
+        self._expected[name] = solves
         self.settle()
         self._stages.append(name)
-        self.report(self._done[name])
+        self._report_solves()
         try:
             yield
         finally:
@@ -48,7 +50,12 @@ class Monitor:
     def count_solve(self) -> None:
         self.solves += 1
         self._done[self._stages[-1]] += 1
-        self.report(self._done[self._stages[-1]])
+        self._report_solves()
+
+    def _report_solves(self) -> None:
+        """Retries can take a stage beyond what was expected."""
+        done, expected = self._done[self._stages[-1]], self._expected.get(self._stages[-1])
+        self.report(done, max(expected, done) if expected else None)
 
     def remember(self, flows: int, front: Floats, always: bool = False) -> None:
         """Keep the front each time the flows have grown by a tenth."""

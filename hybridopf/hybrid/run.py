@@ -46,10 +46,13 @@ class Outcome:
     reference: Reference | None
     validation: dict[str, Any] | None
     notes: list[str]
+    convergence: list[tuple[int, float]]  # with one objective: power flows, and the least value then
 
 
 def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Checkpoint | None = None) -> Outcome:
     """Raises InfeasibleError when there is no feasible point to report."""
+    if len(problem.objectives) == 1 and monitor.history is None:
+        monitor.history = []
     with ExitStack() as stack:
         job = _Run(problem, settings, monitor, checkpoint, stack)
         warm_up(problem)
@@ -77,7 +80,13 @@ def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Chec
         reference=reference,
         validation=validation,
         notes=job.notes,
+        convergence=_convergence(monitor, front) if len(problem.objectives) == 1 else [],
     )
+
+
+def _convergence(monitor: Monitor, front: Candidates) -> list[tuple[int, float]]:
+    steps = [(flows, float(values.min())) for flows, _, values in monitor.history or [] if len(values)]
+    return [*steps, (monitor.flows, float(front.objectives.min()))]
 
 
 class _Run:
@@ -177,7 +186,7 @@ class _Run:
             return None, None
         self.anchors()
         reference = None
-        with self.monitor.stage("validation"):
+        with self.monitor.stage("validation", self.settings.reference_points + self.settings.gap_points):
             if self.payoff and self.payoff.complete:
                 reference = build_reference(self.exact, self.payoff, self.settings.reference_points)
             if reference and reference.points:

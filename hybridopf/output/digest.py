@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+ABOVE_ONE = "above 1 as the front fills the room between the reference's points; that alone is not beating it"
+
 
 class TextTable(NamedTuple):
     title: str
@@ -28,9 +30,12 @@ def payoff_table(summary: Mapping[str, Any]) -> TextTable:
         )
         rows.append([f"least {name}", *values])
     if chosen := summary.get("compromise"):
-        rows.append([f"compromise (row {chosen['row']})", *(number(chosen["objectives"][n]) for n in names)])
+        label = f"compromise (row {chosen['row']})" if len(names) > 1 else "found"
+        rows.append([label, *(number(chosen["objectives"][n]) for n in names)])
     anchors = f"Anchors ({summary['relaxation']})" + (" and compromise" if chosen else "")
     title = anchors if summary["anchors"] else "Compromise"
+    if len(names) == 1:
+        title = f"Anchor ({summary['relaxation']})" if summary["anchors"] else "Result"
     return TextTable(title, ["", *(objective_heading(n, summary["units"][n]) for n in names)], rows)
 
 
@@ -38,8 +43,16 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
     gap, reference = figures["cost_gap_percent"], figures["reference"]
     gaps = " / ".join(number(gap[key], ".3f") for key in ("median", "p95", "max"))
     relaxation = f" ({reference['relaxation']})" if say_relaxation else ""
+    if best := figures.get("optimum"):
+        rows = [
+            [f"best {first}", number(best["value"])],
+            ["reference", number(best["reference"])],
+            ["gap", f"{number(best['gap_percent'], '.4f')} %"],
+        ]
+        return TextTable(f"Against IPOPT's optimum{relaxation}", [], rows)
+    share = figures["hypervolume_share"]
     rows = [
-        ["hypervolume share", number(figures["hypervolume_share"], ".4f")],
+        ["hypervolume share", number(share, ".4f") + (f" ({ABOVE_ONE})" if share and share > 1 else "")],
         ["IGD+ (share of range)", number(figures["igd_plus"], ".2%")],
         ["additive ε (share of range)", number(figures["additive_epsilon"], ".2%")],
         [f"{first} gap, median / 95th / max", f"{gaps} % at {gap['sampled']} points"],

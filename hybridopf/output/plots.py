@@ -64,8 +64,28 @@ def layered_figure(layers: Sequence[Layer], titles: Sequence[str]) -> Figure:
     return figure
 
 
+def convergence_figure(summary: Mapping[str, Any]) -> Figure:
+    """Draw the least value of a run's one objective against its power flows."""
+    (name,), (flows, values) = summary["objectives"], np.array(summary["convergence"]).T
+    figure = Figure(figsize=(5.2, 3.9), layout="constrained")
+    axes = figure.subplots()
+    axes.step(flows, values, where="post", color=COLOURS[0], label=f"Best so far, ending at {values[-1]:.7g}")
+    if anchor := summary["anchors"].get(name, {}).get("objectives"):
+        label = f"IPOPT ({summary['relaxation'].split(';')[0]}): {anchor[name]:.7g}"
+        axes.axhline(anchor[name], color=COLOURS[4], linestyle="--", label=label)
+    tidy(axes)
+    axes.ticklabel_format(axis="y", useOffset=False, style="plain")
+    axes.set_xscale("log")
+    axes.set_xlabel("Power flows", fontsize=9)
+    axes.set_ylabel(plain(summary["labels"][name]), fontsize=9)
+    axes.legend(fontsize=8)
+    return figure
+
+
 def front_figure(front: pd.DataFrame | None, reference: pd.DataFrame, summary: Mapping[str, Any]) -> Figure:
     names = summary["objectives"]
+    if summary.get("convergence"):
+        return convergence_figure(summary)
     anchors = np.array([[a["objectives"][n] for n in names] for a in summary["anchors"].values() if a["objectives"]])
     hollow, small = {"markerfacecolor": "none"}, len(names) > 2
     layers = [

@@ -105,6 +105,7 @@ def run_summary(problem: Problem, settings: "Resolved", outcome: "Outcome") -> d
             "validation": outcome.validation,
             "notes": [*problem.network.notes, *outcome.notes],
         }
+        | ({"convergence": [list(step) for step in outcome.convergence]} if outcome.convergence else {})
     )
 
 

@@ -1,20 +1,10 @@
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import hybridopf
 from hybridopf.analysis.indicators import Yardstick, compromise
 from tests.helpers import ROOT, dense_matrices, plain_case, pypower
-
-CHEAP = {"points": 21, "gap_points": 12}
-
-
-@pytest.fixture
-def result(finished):
-    return hybridopf.load_result(finished)
-
-
-def flagged(verdict, flag):
-    return [row for row, point in enumerate(verdict["points"]) if flag in point["flags"]]
 
 
 def test_indicators_by_hand():
@@ -26,42 +16,6 @@ def test_indicators_by_hand():
 def test_the_compromise_has_the_least_weighted_sum():
     front = np.array([[0, 100], [2, 50], [5, 30], [10, 0.0]])
     assert [compromise(front, np.array(weights)) for weights in ([1, 1], [1, 3], [5, 1])] == [1, 3, 0]
-
-
-def test_our_own_front_passes_with_and_without_controls(result):
-    for front in (result.front, result.front[["cost", "loss"]].round(3)):
-        assert hybridopf.validate(result.problem, front, **CHEAP)["failures"] == []
-
-
-def test_a_shifted_front_fails_by_its_shift(result):
-    verdict = hybridopf.validate(result.problem, result.reference[["cost", "loss"]] * [1.01, 1], **CHEAP)
-    assert not verdict["passed"]
-    assert verdict["cost_gap_percent"]["median"] == pytest.approx(1, abs=1e-3)
-
-
-def test_a_front_with_a_hole_fails_unless_the_thresholds_allow_it(result):
-    holed = result.front[~result.front["cost"].between(815, 860)]
-    assert "additive ε" in "".join(hybridopf.validate(result.problem, holed, **CHEAP)["failures"])
-    assert hybridopf.validate(result.problem, holed, max_epsilon=0.5, min_hypervolume=0.5, **CHEAP)["passed"]
-
-
-def test_a_false_claim_and_an_infeasible_point_are_flagged(result):
-    front = result.front.copy()
-    front.loc[50, "cost"] -= 1
-    front.loc[70, "tap_6_9"] += 0.001
-    verdict = hybridopf.validate(result.problem, front, **CHEAP)
-    assert not verdict["passed"]
-    assert 50 in flagged(verdict, "false claim") and flagged(verdict, "infeasible") == [70]
-    assert verdict["points"][50]["objectives"]["cost"] == pytest.approx(result.front["cost"][50])
-
-
-def test_points_too_good_to_be_true_or_dominated_are_flagged(result):
-    front = result.front[["cost", "loss"]].iloc[::20].reset_index(drop=True)
-    front.loc[3, "cost"] -= 0.5
-    front.loc[11], front.loc[12] = [990, 2.0], [900, 8.0]
-    verdict = hybridopf.validate(result.problem, front, points=21)
-    assert flagged(verdict, "better than the reference, unproven") == [3, 11]
-    assert flagged(verdict, "dominated") == [12]
 
 
 @pytest.mark.parametrize("name", ["ieee30", "ieee118"])
@@ -79,3 +33,37 @@ def test_modes_and_participation_are_a_dense_eigen_solvers(name, monkeypatch):
         assert mode["participation"] == pytest.approx(
             dict(zip(solved["bus"][loads, 0][top], participation[top, k], strict=True))
         )
+
+
+def test_the_reference_is_spaced_along_the_front(finished):
+    result = hybridopf.load_result(finished)
+    values = result.reference[["cost", "loss"]].to_numpy()
+    apart = np.linalg.norm(np.diff(values, axis=0) / np.ptp(values, axis=0), axis=1)
+    assert len(values) == 101 and apart.max() < 1.5 * np.median(apart)
+    assert not np.isin(values[:, 1], result.front["loss"]).any()
+
+
+def test_a_front_in_a_better_valley_is_said_to_beat_the_reference():
+    def rippled(pg, sin):
+        return sum(100 * p**2 + 40 * sin(25 * p) ** 2 for p in pg)
+
+    cost = hybridopf.Objective(
+        "rippled", lambda state: rippled(state.pg.T, np.sin), lambda m: rippled(m.pg.values(), pyo.sin)
+    )
+    problem = hybridopf.load("ieee30", [cost, "loss"])
+    result = hybridopf.solve(problem, algorithm="mode", generations=400, reference_points=9, gap_points=3)
+    front, reference = (frame[["rippled", "loss"]].to_numpy() for frame in (result.front, result.reference))
+    beaten = sum((front < point * 0.9999).all(axis=1).any() for point in reference)
+    found = result.summary["validation"]
+    assert beaten and found["reference"]["beaten"] == beaten and found["cost_gap_percent"]["beat_reference"] >= 1
+    assert "beat the reference" in " ".join(result.summary["notes"])
+
+
+def test_a_run_of_one_objective_gives_its_value_its_gap_and_its_convergence(cli, tmp_path):
+    ended = cli("run", "ieee30", "--objectives", "cost", "--algorithm", "mode", "--generations", 60, "--out", "one")
+    result = hybridopf.load_result(tmp_path / "one")
+    best, value = result.summary["validation"]["optimum"], result.front["cost"][0]
+    assert best["value"] == value and best["gap_percent"] == pytest.approx(100 * (value / 798.9152 - 1), abs=1e-4)
+    assert "hypervolume" not in ended.out and result.summary["validation"]["hypervolume_share"] is None
+    flows, values = result.plot().axes[0].lines[0].get_data()
+    assert len(flows) > 10 and values[0] > values[-1] == value

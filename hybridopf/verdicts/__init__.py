@@ -1,0 +1,1 @@
+"""Verdicts on anybody's points and fronts, as they were printed."""

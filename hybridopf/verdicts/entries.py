@@ -1,0 +1,93 @@
+"""The objective values at which a table's points enter a comparison with the reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.errors import InputError, listing
+from hybridopf.exact.goal import Point
+from hybridopf.problem import Problem
+from hybridopf.tables import Table
+from hybridopf.verdicts.decision import FAILS, HOLDS
+from hybridopf.verdicts.linear import slopes
+from hybridopf.verdicts.points import Record, Replay, batches, leave_undecided, unread_columns
+from hybridopf.verdicts.printed import column_widths
+from hybridopf.verdicts.ranges import narrow_ranges
+from hybridopf.verdicts.replayer import Replayer
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """A row for each point."""
+
+    points: list[Record]
+    objectives: Floats  # NaN for a point that is left out
+    shown: Floats  # the same, with what was found for those left out
+    rounding: Floats  # how far the digits leave each objective open
+    claimed_only: Bools  # no feasible setting is known to give them
+    starts: list[Point | None]
+    notes: list[str]
+
+
+def claimed_entries(problem: Problem, table: Table) -> Entries:
+    """Take a table without controls at its word."""
+    names = problem.objective_names
+    for name in names:
+        if name not in table.columns:
+            raise InputError(
+                f"{table.source}: has neither controls nor a column for {name!r}; it has {listing(table.columns)}. "
+                "Choose with --objectives, or name a column with --map HEADING=NAME"
+            )
+        for row in np.flatnonzero(np.isnan(table.columns[name])):
+            raise InputError(f"{table.source}, {table.places[row]}: {name} is empty")
+    reason = "It has no settings. IPOPT finds a point that is as good."
+    points: list[Record] = [
+        {"label": label, "verdict": HOLDS, "reason": reason, "causes": []} for label in table.labels
+    ]
+    for point in points:
+        leave_undecided(point, unread_columns(table))
+    notes = [*table.notes, "The table has no controls, so its points are taken as claimed and not replayed."]
+    if others := [name for name in table.columns if name not in names]:
+        notes.append(f"Not judged, as they are not among the objectives: {listing(others)}.")
+    claims, rounding = _claims(problem, table)
+    return Entries(points, claims, claims, rounding, np.ones(len(points), bool), [None] * len(points), notes)
+
+
+def replayed_entries(problem: Problem, table: Table, replay: Replay) -> Entries:
+    """A feasible point enters at what its setting gives, and an undecided one at its claims."""
+    count, points = len(problem.objectives), replay.points
+    found = replay.replayer.solve(replay.witnesses)
+    fails = np.array([point["verdict"] == FAILS for point in points])
+    only_false = fails & ~np.array([point["passes_a_limit"] for point in points]) & ~replay.printed.missing.any(axis=1)
+    replayed = replay.passing | only_false
+    claims, rounding = _claims(problem, table)
+    claimed_only = ~replayed & ~fails & ~np.isnan(claims).any(axis=1)
+
+    shown = np.where(claimed_only[:, None], claims, found.objectives[:, :count])
+    objectives = np.where((replayed | claimed_only)[:, None], shown, np.nan)
+    rounding = np.where(
+        replayed[:, None], 2 * rounding, rounding
+    )  # both the witness and the truth are that near a claim
+    unclaimed = np.flatnonzero(replayed & np.isnan(claims).any(axis=1))
+    for rows in batches(problem, unclaimed, "digits"):
+        rounding[rows] = np.where(np.isnan(claims[rows]), _reach(problem, replay, rows), rounding[rows])
+    voltages = np.hstack([found.state.vm, found.state.va])
+    starts = [Point(x, v) if known else None for x, v, known in zip(found.controls, voltages, replayed, strict=True)]
+    return Entries(points, objectives, shown, rounding, claimed_only, starts, replay.notes)
+
+
+def _claims(problem: Problem, table: Table) -> tuple[Floats, Floats]:
+    widths, absent = column_widths(table, problem), np.full(len(table.labels), np.nan)
+    values = [table.columns.get(name, absent) for name in problem.objective_names]
+    rounding = [widths[name].narrow if name in widths else np.zeros(len(absent)) for name in problem.objective_names]
+    return np.column_stack(values), np.column_stack(rounding)
+
+
+def _reach(problem: Problem, replay: Replay, rows: Ints) -> Floats:
+    """Return how far the digits of these points' settings can move each objective."""
+    replayer = Replayer(problem, problem.objective_names, replay.replayer.switching, limits=False)
+    ranges, x = narrow_ranges(problem, replay.printed.take(rows)), replay.witnesses[rows]
+    width = ranges.high - ranges.low
+    free = np.flatnonzero((width * problem.controls.scale > 1e-13).any(axis=0))
+    return np.abs(slopes(replayer, x, replayer.solve(x), width, free)[0]).sum(axis=2)

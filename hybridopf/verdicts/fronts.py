@@ -1,0 +1,121 @@
+"""A front from any tool, judged against the reference."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.analysis.indicators import non_dominated, sample_rows
+from hybridopf.analysis.validation import BEATS, Reference, caveats, figures, gap_percent, least_first_objective
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.exact.engine import Exact
+from hybridopf.exact.goal import Point
+from hybridopf.hybrid.monitor import Monitor
+from hybridopf.verdicts.decision import HOLDS, PASSING, UNDECIDED, WITHIN_DIGITS
+from hybridopf.verdicts.entries import Entries
+from hybridopf.verdicts.points import count_verdicts
+from hybridopf.verdicts.shortfall import explain_shortfall
+from hybridopf.verdicts.thresholds import Thresholds
+
+INFEASIBLE, FALSE_CLAIM, DOMINATED = "infeasible", "false claim", "dominated"
+UNPROVEN = "better than the reference, unproven"
+
+
+def judge_front(
+    exact: Exact,
+    reference: Reference,
+    entries: Entries,
+    thresholds: Thresholds,
+    gap_points: int | None,
+    monitor: Monitor,
+) -> dict[str, Any]:
+    """Give every point its verdict and flags, and the front its figures."""
+    front, points = entries.objectives, entries.points
+    counted = np.flatnonzero(~np.isnan(front[:, 0]))
+    counted = counted[front[counted, 0].argsort(kind="stable")]
+    sampled = counted[sample_rows(len(counted), len(counted) if gap_points is None else gap_points)]
+    suspects = counted[entries.claimed_only[counted] & ~_covered(reference, front[counted])]
+
+    gaps, solved = np.full(len(front), np.nan), np.union1d(sampled, suspects)
+    with monitor.stage("gaps", len(solved)):
+        gaps[solved] = _gaps(exact, reference, front[solved], [entries.starts[row] for row in solved])
+        beating = suspects[~(gaps[suspects] >= BEATS)]
+        worst = front[beating] + entries.rounding[beating]
+        unproven = beating[~(_gaps(exact, reference, worst, [None] * len(beating)) >= BEATS)]
+    _judge_claims(entries, beating, unproven, gaps)
+
+    names = exact.problem.objective_names
+    flags = _flags(entries, counted, unproven)
+    for row, point in enumerate(points):
+        point |= {"objectives": dict(zip(names, entries.shown[row].tolist(), strict=True)), "gap_percent": gaps[row]}
+        point["flags"] = [flag for flag, marked in flags.items() if marked[row]]
+    if len(names) == 1 and len(believable := counted[~np.isin(counted, unproven)]):
+        counted = believable  # so that the best value is not one that nothing supports
+    result = figures(reference, front[counted], gaps[sampled], entries.rounding[counted])
+    failures = [f"{marked.sum()} of {len(points)} points: {flag}" for flag, marked in flags.items() if marked.any()]
+    notes = entries.notes + caveats(reference, result)
+    if not len(unproven):
+        with monitor.stage("shortfall"):
+            starts = [entries.starts[row] for row in counted]
+            notes += explain_shortfall(exact, reference, front[counted], starts, result, thresholds)
+    failures += thresholds.missed(result)
+    return {
+        "passed": not failures,
+        "failures": failures,
+        "verdicts": count_verdicts(points),
+        "objectives": names,
+        **result,
+        "thresholds": vars(thresholds),
+        "notes": notes,
+        "points": points,
+    }
+
+
+def _gaps(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
+    return gap_percent(front[:, 0], least_first_objective(exact, reference, front, starts))
+
+
+def _covered(reference: Reference, front: Floats) -> Bools:
+    """Mark the points than which some reference point is no worse."""
+    covered = np.zeros(len(front), bool)
+    for point in reference.yardstick.points:
+        covered |= (point <= front).all(axis=1)
+    return covered
+
+
+def _judge_claims(entries: Entries, beating: Ints, unproven: Ints, gaps: Floats) -> None:
+    """Objectives without settings hold as long as IPOPT finds a point as good."""
+    for row in beating:
+        point = entries.points[row]
+        if row in unproven:
+            by = "beyond the least that IPOPT finds" if np.isnan(gaps[row]) else f"by {-gaps[row]:.3g}%"
+            said = f"It is better than the reference, {by}, and no setting shows that it can be reached."
+            point["reason"] = said if point["verdict"] in PASSING else f"{point['reason']} {said}"
+            point["verdict"] = UNDECIDED
+        elif point["verdict"] == HOLDS:
+            point["verdict"] = WITHIN_DIGITS
+            point["reason"] = "It has no settings. IPOPT finds a point that is as good within its digits."
+
+
+def _flags(entries: Entries, counted: Ints, unproven: Ints) -> dict[str, Bools]:
+    points, rows = entries.points, np.arange(len(entries.points))
+    dominated = np.zeros(len(rows), bool)
+    if entries.objectives.shape[1] > 1:
+        dominated[counted] = _clearly_dominated(entries.objectives[counted], entries.rounding[counted])
+    return {
+        INFEASIBLE: np.array([point.get("passes_a_limit", False) for point in points]),
+        FALSE_CLAIM: np.array([bool(point.get("false_claims")) for point in points]),
+        DOMINATED: dominated,
+        UNPROVEN: np.isin(rows, unproven),
+        UNDECIDED: np.array([point["verdict"] == UNDECIDED for point in points]) & ~np.isin(rows, unproven),
+    }
+
+
+def _clearly_dominated(front: Floats, rounding: Floats) -> Bools:
+    """Mark the points that are dominated, and not merely through the rounding of printed digits."""
+    dominated = ~non_dominated(front, keep_equal=True)
+    worst = front + rounding
+    rivals = worst[non_dominated(worst)]
+    for row in np.flatnonzero(dominated):
+        best, noise = front[row] - rounding[row], 1e-9 * np.abs(front[row])
+        dominated[row] = ((rivals < best - noise).any(axis=1) & (rivals <= best + noise).all(axis=1)).any()
+    return dominated

@@ -1,0 +1,124 @@
+"""Claims and limits linearised over small ranges of the controls, and the step that best meets them.
+
+A step is measured in half-widths of each range. A miss is measured in reaches: a quantity's reach is how far
+the ranges can move it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.problem import Evaluation
+from hybridopf.verdicts.replayer import Replayer
+
+_PROBE = 1e-6  # per unit, for finite differences
+_ROOM = 0.05  # that a step aims to leave; more would only lengthen it
+_STEP_PRICE = 5e-4  # for moving every control by one; it picks the shortest of equally good steps
+
+
+class Linear(NamedTuple):
+    """Each point's conditions miss + slope · step ≤ 0: claims from above, claims from below, then limits.
+
+    The first axis is the point. `vdev` from above is not linear: a term that changes its sign adds
+    2 max(0, −(size + slope · step)).
+    """
+
+    miss: Floats
+    slope: Floats
+    kinked: int  # the condition that has these terms, if there are any
+    term_size: Floats
+    term_slope: Floats
+
+    def take(self, rows: Ints | Bools) -> "Linear":
+        return Linear(self.miss[rows], self.slope[rows], self.kinked, self.term_size[rows], self.term_slope[rows])
+
+    def least_misses(self, down: Floats, up: Floats) -> Floats:
+        """Return each condition's least miss when it is taken alone, for steps from −down to up."""
+        best = np.where(self.slope > 0, -down[:, None], up[:, None])
+        return self.miss + (self.slope * best).sum(axis=2)
+
+
+def slopes(replayer: Replayer, x: Floats, found: Evaluation, half: Floats, free: Ints) -> list[Floats]:
+    """Differentiate the claimed quantities, the limits and the terms of `vdev` by a step in each free control."""
+    probe = _PROBE / replayer.problem.controls.scale[free]
+    moved = np.repeat(x[:, None], len(free), axis=1)
+    moved[:, np.arange(len(free)), free] += probe
+    voltages = np.repeat(np.hstack([found.state.vm, found.state.va]), len(free), axis=0)
+    near = replayer.solve_near(moved.reshape(-1, x.shape[1]), voltages)
+    found_slopes: list[Floats] = []
+    for measure in (replayer.claimed, replayer.excesses, replayer.deviations):
+        base = measure(found)
+        change = measure(near).reshape(len(x), len(free), base.shape[1]) - base[:, None]
+        found_slopes.append(change.transpose(0, 2, 1) * (half[:, free] / probe)[:, None])
+    return found_slopes
+
+
+def linearise(replayer: Replayer, x: Floats, half: Floats, free: Ints, claims: Floats, slack: Floats) -> Linear:
+    """Linearise at the settings `x`, in the free controls."""
+    found = replayer.solve(x)
+    claim_slope, limit_slope, term_slope = slopes(replayer, x, found, half, free)
+    claim_reach = np.abs(claim_slope).sum(axis=2) + slack
+    terms, kinked = replayer.deviations(found), 0
+    term_slope = term_slope * np.where(terms < 0, -1, 1)[:, :, None]
+    if terms.shape[1]:
+        kinked = replayer.claim_names.index("vdev")
+        claim_slope[:, kinked] = term_slope.sum(axis=1)
+        claim_reach[:, kinked] = np.abs(term_slope).sum(axis=(1, 2)) + slack[:, kinked]
+
+    error, unclaimed = replayer.claimed(found) - claims, np.isnan(claims)
+    above, below = np.where(unclaimed, -np.inf, error - slack), np.where(unclaimed, -np.inf, -error - slack)
+    reach = np.hstack([claim_reach, claim_reach, np.abs(limit_slope).sum(axis=2)]) + 1e-13
+    term_reach = reach[:, kinked, None]
+    return Linear(
+        miss=np.hstack([above, below, replayer.excesses(found)]) / reach,
+        slope=np.hstack([claim_slope, -claim_slope, limit_slope]) / reach[:, :, None],
+        kinked=kinked,
+        term_size=np.abs(terms) / term_reach,
+        term_slope=term_slope / term_reach[:, :, None],
+    )
+
+
+def best_steps(linear: Linear, down: Floats, up: Floats) -> tuple[Floats, Floats]:
+    """Return each point's step from −down to up with the least worst miss, and that miss; NaN on failure.
+
+    The points share one linear program, whose variables are the steps up, the steps down, the worst misses, and
+    how far each term of `vdev` is beyond its kink.
+    """
+    from scipy.optimize import linprog  # slow to import, and not needed for a table that holds as written
+
+    points, size = down.shape
+    longest = np.maximum(down, up)
+    point, condition = np.nonzero(linear.miss + longest.max(axis=1, keepdims=True) > -_ROOM)
+    owner, term = np.nonzero(linear.term_size < (np.abs(linear.term_slope) * longest[:, None]).sum(axis=2))
+
+    def by_point(values: Floats, owners: Ints) -> sparse.csr_array:
+        width = values.shape[1]
+        columns = (owners[:, None] * width + np.arange(width)).ravel()
+        return sparse.csr_array(
+            (values.ravel(), columns, np.arange(len(owners) + 1) * width), (len(owners), points * width)
+        )
+
+    slope, turn = by_point(linear.slope[point, condition], point), by_point(linear.term_slope[owner, term], owner)
+    worst = by_point(np.ones((len(point), 1)), point)
+    beyond = by_point(2.0 * (condition == linear.kinked)[:, None], point) @ by_point(np.ones((len(owner), 1)), owner).T
+    matrix = sparse.block_array([[slope, -slope, -worst, beyond], [-turn, turn, None, -sparse.eye_array(len(owner))]])
+    steps = 2 * points * size
+    solved = linprog(
+        np.r_[np.full(steps, _STEP_PRICE / size), np.ones(points), np.zeros(len(owner))],
+        A_ub=matrix,
+        b_ub=np.r_[-linear.miss[point, condition], linear.term_size[owner, term]],
+        bounds=np.column_stack(
+            [
+                np.r_[np.zeros(steps), np.full(points, -_ROOM), np.zeros(len(owner))],
+                np.r_[up.ravel(), down.ravel(), np.full(points + len(owner), np.inf)],
+            ]
+        ),
+        method="highs-ds",
+        options={"presolve": False},
+    )
+    if not solved.success:
+        return np.zeros_like(down), np.full(points, np.nan)
+    rise, fall = solved.x[:steps].reshape(2, points, size)
+    return rise - fall, solved.x[steps : steps + points]

@@ -1,0 +1,181 @@
+"""A table's points as settings and claims, each number with the range that its digits stand for."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.errors import InputError, unknown
+from hybridopf.problem import BUILT_IN, Evaluation, Problem
+from hybridopf.tables import Table
+from hybridopf.verdicts.digits import HalfWidths, half_widths
+
+# Of a value, or of one per unit: how far two power flows that converge to 1e-8 pu may differ.
+NUMERICAL_NOISE = 3e-8
+TOTAL = "+"  # joins the units of one bus into a claim on their sum
+
+Values = Mapping[str, float | str]  # for a control or a kind of them: a number, or "case"
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A row for each point."""
+
+    values: Floats
+    narrow: Floats
+    wide: Floats
+
+    def take(self, rows: Ints) -> "Numbers":
+        return Numbers(self.values[rows], self.narrow[rows], self.wide[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Printed:
+    """What each point of a table states."""
+
+    settings: Numbers  # a column for each control; a missing one has the case's value
+    missing: Bools
+    claim_names: list[str]
+    claims: Numbers  # NaN where a point claims nothing
+
+    def __len__(self) -> int:
+        return len(self.missing)
+
+    def take(self, rows: Ints) -> "Printed":
+        return Printed(self.settings.take(rows), self.missing[rows], self.claim_names, self.claims.take(rows))
+
+    def with_settings(self, values: Floats) -> "Printed":
+        return replace(self, settings=replace(self.settings, values=values))
+
+
+def with_claimed_objectives(problem: Problem, table: Table) -> tuple[Problem, dict[str, str]]:
+    """Add the objectives that the table claims to the problem's. Also say why any of them cannot be found."""
+    claimed = [o for name, o in BUILT_IN.items() if name in table.columns and name not in problem.objective_names]
+    lacking = {o.name: missing for o in claimed if o.lacks and (missing := o.lacks(problem))}
+    usable = [objective for objective in claimed if objective.name not in lacking]
+    reasons = {name: f"it needs {missing}" for name, missing in lacking.items()}
+    return problem.with_objectives([*problem.objectives, *usable]), reasons
+
+
+def supplied_controls(problem: Problem, values: Values) -> Floats:
+    """Return the user's value for each control, or NaN. A single control overrules its kind."""
+    names = problem.control_names
+    kinds = np.array([_kind(name) for name in names])
+    supplied = np.full(len(names), np.nan)
+    for key, value in sorted(values.items(), key=lambda item: item[0] in names):
+        if key not in names and key not in kinds:
+            raise InputError(f"--set: {unknown('control', key, [*dict.fromkeys(kinds.tolist()), *names])}")
+        which = (kinds == key) | (np.array(names) == key)
+        supplied[which] = problem.case_controls[which] if value == "case" else _finite(key, value)
+    return supplied
+
+
+def _finite(key: str, value: float | str) -> float:
+    try:
+        if np.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f'--set: {key} takes a number or "case"; found {value!r}')
+
+
+def read_printed(problem: Problem, table: Table, supplied: Floats, exact: bool = False) -> Printed:
+    """Gather the settings and claims. With `exact`, a setting stands for itself alone.
+
+    A supplied value fills only what the table leaves out, and is exact. So is the value at which the model holds
+    a control.
+    """
+    controls, widths = problem.controls, column_widths(table, problem)
+    given = _numbers(table, widths, problem.control_names)
+    fallback = np.where(np.isnan(supplied) & (controls.lower == controls.upper), controls.lower, supplied)
+    values = np.where(np.isnan(given.values), fallback, given.values)
+    missing = np.isnan(values)
+    values = np.where(missing, problem.case_controls, values)
+    if exact:
+        given = Numbers(values, np.zeros_like(values), np.zeros_like(values))
+    names = [name for name in _claimable(problem) if all(part in table.columns for part in name.split(TOTAL))]
+    return Printed(replace(given, values=values), missing, names, _claims(problem, table, widths, names))
+
+
+def column_widths(table: Table, problem: Problem) -> dict[str, HalfWidths]:
+    """Find each column's ranges. An objective has a format of its own, and each kind of control has one."""
+    groups = defaultdict(list)
+    for name in table.columns:
+        groups[name if name in problem.objective_names else _kind(name)].append(name)
+    widths: dict[str, HalfWidths] = {}
+    for names in groups.values():
+        found = half_widths(*(np.column_stack([part[n] for n in names]) for part in (table.columns, table.rounding)))
+        widths |= {name: HalfWidths(found.narrow[:, k], found.wide[:, k]) for k, name in enumerate(names)}
+    return widths
+
+
+def _kind(name: str) -> str:
+    return name.split("_")[0]
+
+
+def _numbers(table: Table, widths: Mapping[str, HalfWidths], names: list[str]) -> Numbers:
+    shape = len(table.labels), len(names)
+    numbers = Numbers(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape))
+    for k, name in enumerate(names):
+        for total, part in zip(
+            (numbers.values, numbers.narrow, numbers.wide), _column(table, widths, name), strict=True
+        ):
+            total[:, k] = part
+    return numbers
+
+
+def _column(table: Table, widths: Mapping[str, HalfWidths], name: str) -> tuple[Floats | float, ...]:
+    if not all(part in table.columns for part in name.split(TOTAL)):
+        return np.nan, 0.0, 0.0
+    return tuple(np.sum([(table.columns[part], *widths[part]) for part in name.split(TOTAL)], axis=0))
+
+
+def _claims(problem: Problem, table: Table, widths: Mapping[str, HalfWidths], names: list[str]) -> Numbers:
+    claims = _numbers(table, widths, names)
+    units = {objective.name: objective.unit for objective in problem.objectives}
+    per_unit = [problem.network.base_mva if units.get(name, "MW") in ("MW", "MVAr") else 1.0 for name in names]
+    noise = NUMERICAL_NOISE * np.fmax(np.abs(claims.values), per_unit)
+    return Numbers(claims.values, claims.narrow + noise, claims.wide + noise)
+
+
+def _claimable(problem: Problem) -> list[str]:
+    """The objectives, each slack's P and each bus's Q. How units on one bus share Q is the author's choice."""
+    network, at_bus = problem.network, defaultdict(list)
+    for label, bus in zip(network.unit_labels, network.units.bus.tolist(), strict=True):
+        at_bus[bus].append(f"qg_{label}")
+    slacks = [f"pg_{network.unit_labels[unit]}" for unit, _, _ in network.slacks]
+    return [*problem.objective_names, *slacks, *(TOTAL.join(units) for units in at_bus.values())]
+
+
+def unchecked_claims(problem: Problem, table: Table, printed: Printed, lacking: Mapping[str, str]) -> list[list[str]]:
+    """For each point, say which of its numbers cannot be checked, and why."""
+    checked = {
+        part: ~np.isnan(values)
+        for name, values in zip(printed.claim_names, printed.claims.values.T, strict=True)
+        for part in name.split(TOTAL)
+    }
+    said: list[list[str]] = [[] for _ in table.labels]
+    for name in (name for name in table.columns if name not in problem.controls.names):
+        cause = lacking.get(name, "only the total of all the units on its bus can be found")
+        for row in np.flatnonzero(~np.isnan(table.columns[name]) & ~checked.get(name, np.False_)):
+            said[row].append(f"The claimed {name} cannot be checked: {cause}. --map {name}=ignore passes over it.")
+    return said
+
+
+def outputs(problem: Problem, found: Evaluation) -> dict[str, Floats]:
+    """Return each slack's P in MW and each unit's Q in MVAr."""
+    network, labels = problem.network, problem.network.unit_labels
+    active = {f"pg_{labels[unit]}": found.state.pg[:, unit] for unit, _, _ in network.slacks}
+    reactive = {f"qg_{label}": q for label, q in zip(labels, found.state.qg.T, strict=True)}
+    return {name: values * network.base_mva for name, values in (active | reactive).items()}
+
+
+def claimed_quantities(problem: Problem, found: Evaluation, names: list[str]) -> Floats:
+    """Return what the power flow gives for each claim, with a row for each candidate."""
+    known = dict(zip(problem.objective_names, found.objectives.T, strict=True))
+    if not set(names) <= set(known):
+        known |= outputs(problem, found)
+    columns = [sum(known[part] for part in name.split(TOTAL)) for name in names]
+    return np.array(columns).reshape(len(names), len(found.objectives)).T

@@ -1,0 +1,56 @@
+"""Solving settings, and measuring them against claims and limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats
+from hybridopf.problem import Evaluation, Problem, evaluate
+from hybridopf.problem.limits import TOLERANCE, limit_excesses
+from hybridopf.verdicts.printed import claimed_quantities
+
+
+@dataclass(frozen=True, eq=False)
+class Replayer:
+    """Without `limits`, only the claims count."""
+
+    problem: Problem
+    claim_names: list[str]
+    switching: bool = False
+    limits: bool = True
+
+    @property
+    def kinked(self) -> Bools:
+        """Mark the claims on quantities that may have kinks."""
+        generators = self.problem.generators
+        costs = [cost for cost in (generators.active_cost, generators.reactive_cost) if cost]
+        smooth = ["loss", "qloss", "emission", *([] if any(cost.lines or cost.curves for cost in costs) else ["cost"])]
+        return np.array(
+            [name in self.problem.objective_names and name not in smooth for name in self.claim_names], bool
+        )
+
+    def solve(self, x: Floats) -> Evaluation:
+        """Solve each setting as a reader would, from no start of ours."""
+        return evaluate(self.problem, x, switching=self.switching, polish=True)
+
+    def solve_near(self, x: Floats, voltages: Floats) -> Evaluation:
+        return evaluate(self.problem, x, starts=voltages, switching=self.switching, polish=True, check_controls=False)
+
+    def claimed(self, found: Evaluation) -> Floats:
+        return claimed_quantities(self.problem, found, self.claim_names)
+
+    def missed(self, found: Evaluation, claims: Floats, slack: Floats) -> Bools:
+        """Mark each claim that is further than `slack` from what was found."""
+        return ~np.isnan(claims) & ~(np.abs(self.claimed(found) - claims) <= slack)
+
+    def meets(self, found: Evaluation, claims: Floats, slack: Floats) -> Bools:
+        return (found.feasible if self.limits else found.converged) & ~self.missed(found, claims, slack).any(axis=1)
+
+    def excesses(self, found: Evaluation) -> Floats:
+        """Return each limit's excess over what counts as feasible."""
+        return limit_excesses(found) - 0.99 * TOLERANCE if self.limits else np.empty((len(found.converged), 0))
+
+    def deviations(self, found: Evaluation) -> Floats:
+        """Return the signed terms of `vdev`, if it is claimed. At an optimum many of them are at their kink."""
+        buses = self.problem.network.load_buses
+        return found.state.vm[:, buses if "vdev" in self.claim_names else buses[:0]] - 1

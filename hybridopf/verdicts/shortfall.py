@@ -1,0 +1,104 @@
+"""Why a front of good points misses a threshold: the steps, or too few points."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hybridopf.analysis.indicators import Yardstick, sample_rows
+from hybridopf.analysis.validation import Reference, gap_figures, gap_goals, gap_percent
+from hybridopf.arrays import Floats
+from hybridopf.exact.engine import Exact
+from hybridopf.exact.goal import Point
+from hybridopf.hybrid.rounding import realise, steps_of
+from hybridopf.hybrid.seeding import make_seeds
+from hybridopf.verdicts.thresholds import Thresholds
+
+_STEPPED_LEVELS = 41
+_STEPPED_GAPS = 15
+_ROUNDING_LOSS = 1e-3  # of a range; beyond it the steps are rounded with more care
+_UNEVEN = 3  # times the additive ε of as many evenly spread points
+
+
+def explain_shortfall(
+    exact: Exact,
+    reference: Reference,
+    front: Floats,
+    starts: list[Point | None],
+    figures: dict[str, Any],
+    thresholds: Thresholds,
+) -> list[str]:
+    """Say why a front, sorted by its first objective, misses its thresholds if that is no fault of its points."""
+    if not len(front) or not thresholds.missed(figures):
+        return []
+    if said := _too_few(reference.yardstick, front, figures, thresholds):
+        return said
+    if not len(exact.problem.controls.stepped):
+        return _uneven(front, figures, thresholds)
+    yardstick = _stepped_yardstick(exact, reference)
+    rows = sample_rows(len(front), _STEPPED_GAPS)
+    gaps = _stepped_gaps(exact, reference, front[rows], [starts[row] for row in rows])
+    stepped = yardstick.indicators(front) | {"cost_gap_percent": gap_figures(gaps if front.shape[1] > 1 else gaps[:1])}
+    steps = "The reference relaxes the steps. Against IPOPT's points with their steps rounded"
+    if not thresholds.missed(stepped):
+        return [f"It fails only for its steps. {steps}, it meets every threshold."]
+    if said := _too_few(yardstick, front, stepped, thresholds):
+        return [f"Its gap comes from its steps. {steps}, its own are as good.", *said]
+    return _uneven(front, figures, thresholds)
+
+
+def _has_good_points(figures: dict[str, Any], thresholds: Thresholds) -> bool:
+    return not np.isnan(figures["cost_gap_percent"]["median"]) and not thresholds.gaps_missed(figures)
+
+
+def _too_few(yardstick: Yardstick, front: Floats, figures: dict[str, Any], thresholds: Thresholds) -> list[str]:
+    if not _has_good_points(figures, thresholds) or len(front) >= len(yardstick.points):
+        return []
+    even = yardstick.indicators(_spread_evenly(yardstick, len(front)))
+    if not thresholds.coverage_missed(even) or figures["additive_epsilon"] > _UNEVEN * even["additive_epsilon"]:
+        return []
+    return [
+        f"Its points are near optimal, and it fails only for having {len(front)} points: as many of the reference's "
+        f"own would fail too, with a share of {even['hypervolume_share']:.4f} and ε {even['additive_epsilon']:.4g}."
+    ]
+
+
+def _uneven(front: Floats, figures: dict[str, Any], thresholds: Thresholds) -> list[str]:
+    if not _has_good_points(figures, thresholds):
+        return []
+    return [
+        f"Its {len(front)} points are near optimal. It fails only for the parts of the front that they leave empty."
+    ]
+
+
+def _spread_evenly(yardstick: Yardstick, count: int) -> Floats:
+    """Choose reference points: the best in the first objective, then each time the furthest from those chosen."""
+    z = yardstick.normalise(yardstick.points)
+    chosen, distance = [int(z[:, 0].argmin())], np.full(len(z), np.inf)
+    while len(chosen) < count:
+        distance = np.minimum(distance, np.linalg.norm(z - z[chosen[-1]], axis=1))
+        chosen.append(int(distance.argmax()))
+    return yardstick.points[chosen]
+
+
+def _stepped_yardstick(exact: Exact, reference: Reference) -> Yardstick:
+    batches = make_seeds(exact, reference.sweep.payoff, _STEPPED_LEVELS, _ROUNDING_LOSS)
+    points = [solution.objectives for batch in batches for solution in batch if solution.solved]
+    return replace(reference.yardstick, points=np.array(points)) if points else reference.yardstick
+
+
+def _stepped_gaps(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
+    """Find each point's gap to stepped points at its levels: the relaxed one rounded, and one with its own steps."""
+    goals = gap_goals(reference, front, elastic=np.ones(len(front), bool))
+    relaxed = {row: solution for row, solution in enumerate(exact.solve(goals)) if solution.solved}
+    rounded = realise(exact, list(relaxed.values()), [goals[row] for row in relaxed], _ROUNDING_LOSS)
+    own = {
+        row: replace(goals[row], start=start, guide=None, frozen=steps_of(exact.problem, start.controls))
+        for row, start in enumerate(starts)
+        if start
+    }
+    least = front[:, 0].copy()
+    for row, solution in zip([*relaxed, *own], rounded + exact.solve(list(own.values())), strict=True):
+        if solution.meets_levels:
+            least[row] = min(least[row], solution.objectives[0])
+    return gap_percent(front[:, 0], least)

@@ -1,0 +1,50 @@
+"""How close to the reference a front must come."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+from hybridopf.errors import InputError
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The hypervolume share and additive ε are fractions; gaps are in percent."""
+
+    min_hypervolume: float
+    max_epsilon: float
+    max_median_gap: float
+    max_p95_gap: float
+
+    def missed(self, figures: Mapping[str, Any]) -> list[str]:
+        return self.coverage_missed(figures) + self.gaps_missed(figures)
+
+    def coverage_missed(self, figures: Mapping[str, Any]) -> list[str]:
+        missed = []
+        if (share := figures["hypervolume_share"]) < self.min_hypervolume:
+            missed.append(f"hypervolume share {share:.4f} is below {self.min_hypervolume:g}")
+        if (epsilon := figures["additive_epsilon"]) > self.max_epsilon:
+            missed.append(f"additive ε {epsilon:.4g} is above {self.max_epsilon:g}")
+        return missed
+
+    def gaps_missed(self, figures: Mapping[str, Any]) -> list[str]:
+        """With one objective, the best point's gap counts."""
+        gap = figures["cost_gap_percent"]
+        limits = [
+            ("median cost gap", gap["median"], self.max_median_gap),
+            ("95th percentile cost gap", gap["p95"], self.max_p95_gap),
+        ]
+        if best := figures.get("optimum"):
+            limits = [("the best point's gap", best["gap_percent"], min(self.max_median_gap, self.max_p95_gap))]
+        return [f"{name} (%) {value:.4g} is above {limit:g}" for name, value, limit in limits if value > limit]
+
+
+def make_thresholds(objectives: int, given: Mapping[str, float | None]) -> Thresholds:
+    chosen = {name: value for name, value in given.items() if value is not None}
+    for name, value in chosen.items():
+        if not isinstance(value, Real) or math.isnan(value):
+            raise InputError(f"{name}: should be a number; found {value!r}")
+    defaults = Thresholds(0.99, 0.02, 0.1, math.inf) if objectives <= 2 else Thresholds(0.97, 0.06, 0.5, math.inf)
+    return replace(defaults, **chosen)
