@@ -68,10 +68,13 @@ def _other_network(causes: list[str], bundled: list[str]) -> str:
 def _fitting(replayer: Replayer, variants: list[Variant], between_steps: Bools, wanted: Bools) -> list[list[str]]:
     """Try the problem itself and then its variants, each also with Q-limit switching and with continuous steps."""
     causes: list[list[str]] = [[] for _ in wanted]
+    printed, controls = variants[0].printed, replayer.problem.controls
+    written = printed.settings.values
+    on_steps = ((controls.snap(written) == written) | printed.missing)[:, controls.stepped].all(axis=1)
     switchings = [False] if replayer.switching else [False, True]
-    relaxations = [False, True] if len(replayer.problem.controls.stepped) else [False]
-    for group, switching, continuous in product((variants[:1], variants[1:]), switchings, relaxations):
-        rows = np.flatnonzero(wanted & np.array([not found for found in causes]) & (continuous | ~between_steps))
+    for group, switching, continuous in product((variants[:1], variants[1:]), switchings, (False, True)):
+        possible = ~on_steps if continuous else ~between_steps
+        rows = np.flatnonzero(wanted & possible & np.array([not found for found in causes]))
         for variant in group:
             changes = [
                 variant.wording,

@@ -93,18 +93,22 @@ def best_steps(linear: Linear, down: Floats, up: Floats) -> tuple[Floats, Floats
     point, condition = np.nonzero(linear.miss + longest.max(axis=1, keepdims=True) > -_ROOM)
     owner, term = np.nonzero(linear.term_size < (np.abs(linear.term_slope) * longest[:, None]).sum(axis=2))
 
-    def by_point(values: Floats, owners: Ints) -> sparse.csr_array:
-        width = values.shape[1]
-        columns = (owners[:, None] * width + np.arange(width)).ravel()
-        return sparse.csr_array(
-            (values.ravel(), columns, np.arange(len(owners) + 1) * width), (len(owners), points * width)
-        )
-
-    slope, turn = by_point(linear.slope[point, condition], point), by_point(linear.term_slope[owner, term], owner)
-    worst = by_point(np.ones((len(point), 1)), point)
-    beyond = by_point(2.0 * (condition == linear.kinked)[:, None], point) @ by_point(np.ones((len(owner), 1)), owner).T
-    matrix = sparse.block_array([[slope, -slope, -worst, beyond], [-turn, turn, None, -sparse.eye_array(len(owner))]])
-    steps = 2 * points * size
+    steps, first_term = 2 * points * size, 2 * points * size + points
+    owners = np.r_[point, owner]
+    slope = np.vstack([linear.slope[point, condition], -linear.term_slope[owner, term]])
+    rows, columns = np.repeat(np.arange(len(owners)), size), (owners[:, None] * size + np.arange(size)).ravel()
+    kinked_row = np.full(points, -1)
+    kinked_row[point[condition == linear.kinked]] = np.flatnonzero(condition == linear.kinked)
+    counted = np.flatnonzero(kinked_row[owner] >= 0)
+    entries = [
+        (slope.ravel(), rows, columns),
+        (-slope.ravel(), rows, points * size + columns),
+        (-np.ones(len(point)), np.arange(len(point)), steps + point),
+        (np.full(len(counted), 2.0), kinked_row[owner[counted]], first_term + counted),
+        (-np.ones(len(owner)), len(point) + np.arange(len(owner)), first_term + np.arange(len(owner))),
+    ]
+    values, at_row, at_column = (np.concatenate(part) for part in zip(*entries, strict=True))
+    matrix = sparse.coo_array((values, (at_row, at_column)), (len(owners), first_term + len(owner)))
     solved = linprog(
         np.r_[np.full(steps, _STEP_PRICE / size), np.ones(points), np.zeros(len(owner))],
         A_ub=matrix,

@@ -18,7 +18,7 @@ _THREE_DECIMALS = 5e-4
 _HOPELESS = 2.0
 _ROUNDS = 80
 _WHOLE_ROUNDS = 2  # may cross the whole range, and so can rule a point out
-_SHORTEST_STEP = 1e-4
+_LEAST_GAIN = 0.01  # of the miss; a step that promises less ends the search
 
 
 class Ranges(NamedTuple):
@@ -83,11 +83,12 @@ def find_witnesses(replayer: Replayer, ranges: Ranges, wanted: Bools) -> Search:
         steps, least = _best_steps(linear, down, up)
         x[:, free] += steps * half[:, free]
         search.witness[rows], previous[rows], predicted[rows] = x.clip(own.low, own.high), current, least
-        hopeful = (least < _HOPELESS) & (radius[rows] > _SHORTEST_STEP) & (len(free) > 0)
+        stalled = (least > 0) & (current - least < _LEAST_GAIN * current)
+        hopeful = (least < _HOPELESS) & ~stalled & (len(free) > 0)
         if number < _WHOLE_ROUNDS:
             _record_misses(search, rows, replayer, linear, down, up, least)
         if number == _WHOLE_ROUNDS - 1:
-            hopeful &= least < clear_miss(replayer, own) + replayer.kinked.any()
+            hopeful &= search.miss[rows] < clear_miss(replayer, own)
         rows = rows[hopeful]
     return search
 
@@ -115,7 +116,7 @@ def _record_misses(
     more reach.
     """
     claims = len(replayer.claim_names)
-    if replayer.kinked.any() and (least > 0).any():
+    if replayer.kinked.any() and (least > _CLEAR_MISS).any():
         lenient = linear.miss.copy()
         lenient[:, claims : 2 * claims] -= replayer.kinked
         linear = linear._replace(miss=lenient)
