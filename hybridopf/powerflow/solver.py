@@ -1,34 +1,29 @@
-"""The batched power flow as Python sees it: starts, threads and the fallbacks."""
+"""The batched power flow as Python sees it: which starts are tried, and the stability indices."""
 
-import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.lanes import LANES
 from hybridopf.network import Network
 from hybridopf.powerflow import newton, stability
-from hybridopf.powerflow.grid import FREE_ANGLE, Grid, allocate_work, flatten
+from hybridopf.powerflow.batches import Batches, Options
+from hybridopf.powerflow.grid import FREE_ANGLE, Grid, flatten
 from hybridopf.powerflow.operating_point import (
     CONVERGED,
     DIVERGED,
     DOUBTFUL,
     FALSE_SOLUTION,
     LOW_VOLTAGE,
-    NEEDS_PIVOTING,
 )
 from hybridopf.powerflow.pattern import analyse
 from hybridopf.powerflow.plain import Circuit, phasors
 from hybridopf.powerflow.starts import LinearFlow
 
-_BUS_FLOWS_PER_THREAD = 2500  # buses × candidates; handing over less costs more than it saves
 _RAISED = 1.5  # a start's voltages, relative to the generators', that lie above the nose of a compensated load
 
 
@@ -43,32 +38,15 @@ class Flows:
     iterations: Floats
 
 
-@dataclass(frozen=True)
-class _Options:
-    tolerance: float = 0.0
-    switching: bool = False
-    polish: bool = False
-    threads: int = 1
-    count_pivots: bool = True  # to tell a false solution; without, only voltages and angles do
-
-
-@cache
-def _helpers(process: int) -> ThreadPoolExecutor:
-    """One pool for each process: a forked child inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count())
-
-
 class PowerFlow:
-    """Solves batches of settings: rows of pg, vg, taps and capacitors, in per unit.
-
-    The kernels and the private methods take settings with the DC lines' receiving ends among the pg.
-    """
+    """Solves batches of settings: rows of pg, vg, taps and capacitors, in per unit."""
 
     def __init__(self, network: Network, taps: Ints, capacitors: Ints) -> None:
         self.network = network
         self.pattern = analyse(network)
         self.linear_flow = LinearFlow(network)
         self.grid = flatten(network, taps, capacitors, self.linear_flow.shift)
+        self.batches = Batches(network, self.grid, self.pattern)
         self._local = threading.local()
 
     def solve(
@@ -86,10 +64,10 @@ class PowerFlow:
         A start that leads to such a solution is followed by a fresh one. So is the case's own solution,
         which is the start without `starts`, where it leads to none.
         """
-        size, options = len(self.network.buses), _Options(tolerance, switching, polish, threads)
+        size, options = len(self.network.buses), Options(tolerance, switching, polish, threads)
         begin = self.default_start if starts is None else np.ascontiguousarray(starts)
-        settings = self._with_receiving_ends(settings)
-        solutions, report = self._attempt(settings, begin, options)
+        settings = self.batches.with_receiving_ends(settings)
+        solutions, report = self.batches.attempt(settings, begin, options)
         status = report[:, newton.STATUS]
         if status.any():
             again = status != CONVERGED if starts is None else status >= DOUBTFUL
@@ -128,11 +106,7 @@ class PowerFlow:
         return self._index(compiled, plain, settings, voltages, threads)
 
     def circuit(self, setting: Floats) -> Circuit:
-        steps = setting[len(setting) - len(self.grid.tap_branch) - len(self.grid.qc_bus) :]
-        taps, capacitors = np.split(steps, [len(self.grid.tap_branch)])
-        ratio, susceptance = self.network.branches.ratio.copy(), self.network.buses.bs.copy()
-        ratio[self.grid.tap_branch], susceptance[self.grid.qc_bus] = taps, capacitors
-        return Circuit(self.network, ratio, susceptance)
+        return self.batches.circuit(setting)
 
     @cached_property
     def stored_solution(self) -> Floats | None:
@@ -151,14 +125,14 @@ class PowerFlow:
             solved = circuit.newton(np.r_[np.where(free_vm, vm, set_points), va], power, free_vm)
             if solved is None:
                 return None, DIVERGED
-            report = self._attempt(self._stored_setting(solved), solved[None], _Options())[1]
+            report = self.batches.attempt(self._stored_setting(solved), solved[None], Options())[1]
             return solved, report[0, newton.STATUS]
 
         solved, status = solve_from(np.r_[buses.vm, buses.va])
         if status != CONVERGED:
             fresh, report = np.empty((1, 4 * len(buses))), np.zeros((1, newton.REPORT_COLUMNS))
             report[0, newton.STATUS] = DIVERGED if solved is None else FALSE_SOLUTION
-            self._start_afresh(self._stored_setting(set_points), np.arange(1), _Options(), fresh, report)
+            self._start_afresh(self._stored_setting(set_points), np.arange(1), Options(), fresh, report)
             if report[0, newton.STATUS] in (CONVERGED, DOUBTFUL):
                 other, other_status = solve_from(fresh[0, : 2 * len(buses)])
                 if other_status in (CONVERGED, DOUBTFUL):
@@ -178,53 +152,21 @@ class PowerFlow:
         steps = network.branches.ratio[grid.tap_branch], network.buses.bs[grid.qc_bus]
         return np.concatenate([network.units.pg[~network.units.is_slack], vm[grid.vg_bus], *steps])[None]
 
-    def _attempt(self, settings: Floats, starts: Floats, options: _Options) -> tuple[Floats, Floats]:
-        """Run Newton's method from one start for each setting, and return the solutions and the report."""
-        solutions, report = self._newton(self.grid, settings, starts, options)
-        if report[:, newton.STATUS].any():
-            for row in np.flatnonzero(report[:, newton.STATUS] == NEEDS_PIVOTING).tolist():
-                start = starts[min(row, len(starts) - 1)]
-                if rescued := self._rescue(settings[row], start, options):
-                    solutions[row], report[row] = rescued
-        return solutions, report
-
-    def _newton(self, grid: Grid, settings: Floats, starts: Floats, options: _Options) -> tuple[Floats, Floats]:
-        solutions = np.empty((len(settings), 4 * len(self.network.buses)))
-        report = np.empty((len(settings), newton.REPORT_COLUMNS))
-        q_ranges = self._q_ranges(settings) if options.switching else self._fixed_q_range
-        rules = (
-            self._unloaded_pivots if options.count_pivots else np.nan,
-            options.switching,
-            options.polish,
-            options.tolerance,
-        )
-
-        def run(rows: slice) -> None:
-            own_starts = starts if len(starts) == 1 else starts[rows]
-            own_ranges = q_ranges if len(q_ranges) == 1 else q_ranges[rows]
-            _, pattern, work = self._workspace()
-            newton.solve_batch(
-                grid, pattern, work, settings[rows], own_starts, own_ranges, *rules, solutions[rows], report[rows]
-            )
-
-        self._share(run, len(settings), options.threads)
-        return solutions, report
-
-    def _start_afresh(self, settings: Floats, rows: Ints, options: _Options, solutions: Floats, report: Floats) -> None:
+    def _start_afresh(self, settings: Floats, rows: Ints, options: Options, solutions: Floats, report: Floats) -> None:
         """Solve some rows again, and overwrite their solution and report where the new one is better."""
         size = len(self.network.buses)
         for level in (1.0, _RAISED):
             if not len(rows):
                 return
             starts = self._fresh_starts(settings[rows], level, options.threads)
-            new, new_report = self._attempt(settings[rows], starts, options)
+            new, new_report = self.batches.attempt(settings[rows], starts, options)
             status, new_status = report[rows, newton.STATUS], new_report[:, newton.STATUS]
             better = (new_status == CONVERGED) | (new_status == DOUBTFUL)
             both = (status == DOUBTFUL) & (new_status == DOUBTFUL)
             better[both] = new[both, :size].min(axis=1) > solutions[rows[both], :size].min(axis=1) + 1e-6
             solutions[rows[better]], report[rows[better]] = new[better], new_report[better]
             past_a_nose = ~better & ((status == FALSE_SOLUTION) | (new_status == FALSE_SOLUTION))
-            past_two = (new_status == DOUBTFUL) & (new_report[:, newton.NEGATIVE_PIVOTS] > self._unloaded_pivots)
+            past_two = (new_status == DOUBTFUL) & (new_report[:, newton.NEGATIVE_PIVOTS] > self.batches.unloaded_pivots)
             rows = rows[past_a_nose | past_two]
 
     def _fresh_starts(self, settings: Floats, level: float, threads: int = 1) -> Floats:
@@ -235,11 +177,11 @@ class PowerFlow:
         generator bus held at its linearised angle, which lets each take a part of the imbalance.
         """
         size = len(self.network.buses)
-        vm = level * self._split(settings)[1].mean(axis=1, keepdims=True)
-        starts = np.hstack([np.tile(vm, size), self.linear_flow.angles(self._active_power(settings))])
+        vm = level * self.batches.split(settings)[1].mean(axis=1, keepdims=True)
+        starts = np.hstack([np.tile(vm, size), self.linear_flow.angles(self.batches.active_power(settings))])
         if level == 1:
-            solutions, report = self._newton(
-                self._grid_of_slacks, settings, starts, _Options(threads=threads, count_pivots=False)
+            solutions, report = self.batches.run_kernel(
+                self._grid_of_slacks, settings, starts, Options(threads=threads, count_pivots=False)
             )
             settled = report[:, newton.STATUS] == CONVERGED
             starts[settled] = solutions[settled, : 2 * size]
@@ -251,63 +193,8 @@ class PowerFlow:
         bus[self.grid.vg_bus, FREE_ANGLE] = 0
         return self.grid._replace(bus=bus)
 
-    @cached_property
-    def _unloaded_pivots(self) -> float:
-        """Count the Jacobian's negative pivots where no current flows; NaN if it is singular there."""
-        network, none = self.network, np.empty(0, int)
-        at_buses, at_branches = np.zeros(len(network.buses)), np.zeros(len(network.branches))
-        unloaded = replace(
-            network,
-            buses=replace(network.buses, pd=at_buses, qd=at_buses, gs=at_buses, bs=at_buses),
-            branches=replace(network.branches, shunt=at_branches + 0j, ratio=at_branches + 1, shift=at_branches),
-        )
-        grid = flatten(unloaded, none, none, at_branches)
-        setting = np.r_[np.zeros(len(grid.pg_bus)), np.ones(len(grid.vg_bus))][None]
-        level = np.r_[at_buses + 1, at_buses][None]
-        solution, report = np.empty((1, 4 * len(at_buses))), np.full((1, newton.REPORT_COLUMNS), np.nan)
-        rules = np.nan, False, True, 0.0  # polishing takes the one step that factors the Jacobian
-        work = allocate_work(grid, self.pattern)
-        newton.solve_batch(grid, self.pattern, work, setting, level, self._fixed_q_range, *rules, solution, report)
-        return float(report[0, newton.NEGATIVE_PIVOTS])
-
-    @cached_property
-    def _fixed_q_range(self) -> Floats:
-        network = self.network
-        return np.array([[network.by_bus(q)[self.grid.vg_bus] for q in (network.units.qmin, network.units.qmax)]])
-
-    def _q_ranges(self, settings: Floats) -> Floats:
-        """Each generator bus's lowest and highest Q. A slack bus is never switched, so its P does not matter."""
-        network = self.network
-        if not network.capability:
-            return self._fixed_q_range
-        pg, at_buses = np.zeros((len(settings), len(network.units))), np.zeros((len(network.buses), 2, len(settings)))
-        pg[:, ~network.units.is_slack] = self._split(settings)[0]
-        np.add.at(at_buses, network.units.bus, np.transpose(network.q_limits(pg), (2, 0, 1)))
-        return np.ascontiguousarray(at_buses[self.grid.vg_bus].T)
-
-    def _with_receiving_ends(self, settings: Floats) -> Floats:
-        lines, count = self.network.dc_lines, len(self.network.controlled_units)
-        if not lines:
-            return settings
-        received = lines.received(settings[:, count - len(lines) : count])
-        return np.ascontiguousarray(np.hstack([settings[:, :count], received, settings[:, count:]]))
-
     def _workspace(self) -> tuple[object, ...]:
-        if not hasattr(self._local, "work"):
-            self._local.work = allocate_work(self.grid, self.pattern)
-        return self.grid, self.pattern, self._local.work
-
-    def _share(self, run: Callable[[slice], None], count: int, threads: int) -> None:
-        parts = min(threads, count * len(self.network.buses) // _BUS_FLOWS_PER_THREAD, count // LANES)
-        if parts < 2:
-            run(slice(None))
-            return
-        edges = [count * part // parts for part in range(parts + 1)]
-        own, *others = (slice(*pair) for pair in pairwise(edges))
-        futures = [_helpers(os.getpid()).submit(run, rows) for rows in others]
-        run(own)
-        for future in futures:
-            future.result()
+        return self.batches.workspace()
 
     def _index(
         self,
@@ -317,40 +204,12 @@ class PowerFlow:
         voltages: Floats,
         threads: int,
     ) -> Floats:
-        settings = self._with_receiving_ends(settings)
+        settings = self.batches.with_receiving_ends(settings)
         index, voltages = np.full(len(settings), np.nan), np.ascontiguousarray(voltages)
-        self._share(lambda rows: compiled(settings[rows], voltages[rows], index[rows]), len(settings), threads)
+        self.batches.share(lambda rows: compiled(settings[rows], voltages[rows], index[rows]), len(settings), threads)
         for row in np.flatnonzero(np.isnan(index)):
             try:
                 index[row] = plain(self.circuit(settings[row]), phasors(voltages[row]))
             except (RuntimeError, ArpackError):  # singular: the point of collapse
                 index[row] = np.inf
         return index
-
-    def _split(self, setting: Floats) -> list[Floats]:
-        lengths = [len(self.grid.pg_bus), len(self.grid.vg_bus), len(self.grid.tap_branch)]
-        return np.split(setting, np.cumsum(lengths), axis=-1)
-
-    def _active_power(self, settings: Floats) -> Floats:
-        """What each row injects at each bus, the slack units aside."""
-        power = np.tile(-self.network.buses.pd, (len(settings), 1))
-        np.add.at(power.T, self.grid.pg_bus, self._split(settings)[0].T)
-        return power
-
-    def _rescue(self, setting: Floats, start: Floats, options: _Options) -> tuple[Floats, Floats] | None:
-        """Solve with pivoting, then let the kernel check the limits at that solution."""
-        buses, start, setting = self.network.buses, start.copy(), setting.copy()
-        start[self.grid.vg_bus] = self._split(setting)[1]
-        tied = np.bincount(self.grid.pg_bus, self._split(setting)[0] * self.grid.q_per_p, len(buses))
-        circuit, power = self.circuit(setting), self._active_power(setting[None])[0] + 1j * (tied - buses.qd)
-        if options.switching:
-            solved = circuit.switching_newton(start, power, self._q_ranges(setting[None])[0], options.tolerance)
-        else:
-            solved = circuit.newton(start, power, buses.is_load)
-        if solved is None:
-            return None
-        self._split(setting)[1][:] = solved[self.grid.vg_bus]
-        solutions, report = self._newton(
-            self.grid, setting[None], solved[None], _Options(options.tolerance, count_pivots=False)
-        )
-        return solutions[0], report[0]

@@ -10,7 +10,7 @@ from benchmarks.common import pglib_case
 from benchmarks.conformance import baseline
 from hybridopf.exact.engine import Exact
 from hybridopf.exact.goal import Goal, Point
-from hybridopf.powerflow.solver import PowerFlow
+from hybridopf.powerflow.batches import Batches
 from hybridopf.problem import evaluate
 from tests.helpers import plain_case, pypower, tiny, with_rows
 from tests.network.octave import SAMPLES
@@ -133,5 +133,5 @@ def test_diverging_rows_stay_in_the_kernel(monkeypatch):
     problem = hybridopf.load("ieee30")
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (500, len(problem.lower)))
     x[:, problem.controls.pg] *= 12
-    monkeypatch.setattr(PowerFlow, "_rescue", lambda *_: pytest.fail("a row was solved in Python"))
+    monkeypatch.setattr(Batches, "_rescue", lambda *_: pytest.fail("a row was solved in Python"))
     assert 50 < problem.evaluate(x).converged.sum() < 250

@@ -4,8 +4,8 @@ import pytest
 
 import hybridopf
 from hybridopf.powerflow import newton
+from hybridopf.powerflow.batches import Options
 from hybridopf.powerflow.plain import phasors
-from hybridopf.powerflow.solver import _Options
 from tests.helpers import (
     PAPER,
     ROOT,
@@ -78,8 +78,8 @@ def test_switching_holds_q_limits_and_gives_voltages_that_replay():
         start[problem.network.generator_buses] = setting[problem.controls.vg]
         plain = solver.circuit(setting).switching_newton(
             start,
-            solver._active_power(setting[None])[0] - 1j * problem.network.buses.qd,
-            solver._fixed_q_range[0],
+            solver.batches.active_power(setting[None])[0] - 1j * problem.network.buses.qd,
+            solver.batches._fixed_q_range[0],
             1e-6,
         )
         assert found.state.vm[row] == pytest.approx(np.abs(phasors(plain)), abs=1e-7)
@@ -113,7 +113,7 @@ def test_a_zero_pivot_falls_back_to_pivoting():
     solver, size = problem.power_flow, 5
     flat = np.r_[np.ones(size), np.zeros(size)][None]
     setting = np.array([[0.6, 1.0, 1.0]])
-    _, report = solver._newton(solver.grid, setting, flat, _Options())
+    _, report = solver.batches.run_kernel(solver.grid, setting, flat, Options())
     assert report[0, newton.STATUS] == newton.NEEDS_PIVOTING
     case["gen"][:, 5] = 1
     assert phasors(solver.solve(setting, tolerance=1e-6, starts=flat).voltage[0]) == pytest.approx(

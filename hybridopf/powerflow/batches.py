@@ -1,0 +1,173 @@
+"""Newton's method on a batch of settings from given starts: the kernel, its threads and the fallback."""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.lanes import LANES
+from hybridopf.network import Network
+from hybridopf.powerflow import newton
+from hybridopf.powerflow.grid import Grid, allocate_work, flatten
+from hybridopf.powerflow.operating_point import (
+    NEEDS_PIVOTING,
+)
+from hybridopf.powerflow.pattern import Pattern
+from hybridopf.powerflow.plain import Circuit
+
+_BUS_FLOWS_PER_THREAD = 2500  # buses × candidates; handing over less costs more than it saves
+
+
+@dataclass(frozen=True)
+class Options:
+    tolerance: float = 0.0
+    switching: bool = False
+    polish: bool = False
+    threads: int = 1
+    count_pivots: bool = True  # to tell a false solution; without, only voltages and angles do
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """One pool for each process: a forked child inherits no threads."""
+    return ThreadPoolExecutor(os.cpu_count())
+
+
+class Batches:
+    """Runs the kernel on one network. Its settings have the DC lines' receiving ends among the pg."""
+
+    def __init__(self, network: Network, grid: Grid, pattern: Pattern) -> None:
+        self.network, self.grid, self.pattern = network, grid, pattern
+        self._local = threading.local()
+
+    def attempt(self, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
+        """Run Newton's method from one start for each setting, and return the solutions and the report."""
+        solutions, report = self.run_kernel(self.grid, settings, starts, options)
+        if report[:, newton.STATUS].any():
+            for row in np.flatnonzero(report[:, newton.STATUS] == NEEDS_PIVOTING).tolist():
+                start = starts[min(row, len(starts) - 1)]
+                if rescued := self._rescue(settings[row], start, options):
+                    solutions[row], report[row] = rescued
+        return solutions, report
+
+    def run_kernel(self, grid: Grid, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
+        solutions = np.empty((len(settings), 4 * len(self.network.buses)))
+        report = np.empty((len(settings), newton.REPORT_COLUMNS))
+        q_ranges = self._q_ranges(settings) if options.switching else self._fixed_q_range
+        rules = (
+            self.unloaded_pivots if options.count_pivots else np.nan,
+            options.switching,
+            options.polish,
+            options.tolerance,
+        )
+
+        def run(rows: slice) -> None:
+            own_starts = starts if len(starts) == 1 else starts[rows]
+            own_ranges = q_ranges if len(q_ranges) == 1 else q_ranges[rows]
+            _, pattern, work = self.workspace()
+            newton.solve_batch(
+                grid, pattern, work, settings[rows], own_starts, own_ranges, *rules, solutions[rows], report[rows]
+            )
+
+        self.share(run, len(settings), options.threads)
+        return solutions, report
+
+    def workspace(self) -> tuple[object, ...]:
+        if not hasattr(self._local, "work"):
+            self._local.work = allocate_work(self.grid, self.pattern)
+        return self.grid, self.pattern, self._local.work
+
+    def share(self, run: Callable[[slice], None], count: int, threads: int) -> None:
+        parts = min(threads, count * len(self.network.buses) // _BUS_FLOWS_PER_THREAD, count // LANES)
+        if parts < 2:
+            run(slice(None))
+            return
+        edges = [count * part // parts for part in range(parts + 1)]
+        own, *others = (slice(*pair) for pair in pairwise(edges))
+        futures = [_helpers(os.getpid()).submit(run, rows) for rows in others]
+        run(own)
+        for future in futures:
+            future.result()
+
+    def circuit(self, setting: Floats) -> Circuit:
+        steps = setting[len(setting) - len(self.grid.tap_branch) - len(self.grid.qc_bus) :]
+        taps, capacitors = np.split(steps, [len(self.grid.tap_branch)])
+        ratio, susceptance = self.network.branches.ratio.copy(), self.network.buses.bs.copy()
+        ratio[self.grid.tap_branch], susceptance[self.grid.qc_bus] = taps, capacitors
+        return Circuit(self.network, ratio, susceptance)
+
+    def split(self, setting: Floats) -> list[Floats]:
+        lengths = [len(self.grid.pg_bus), len(self.grid.vg_bus), len(self.grid.tap_branch)]
+        return np.split(setting, np.cumsum(lengths), axis=-1)
+
+    def active_power(self, settings: Floats) -> Floats:
+        """What each row injects at each bus, the slack units aside."""
+        power = np.tile(-self.network.buses.pd, (len(settings), 1))
+        np.add.at(power.T, self.grid.pg_bus, self.split(settings)[0].T)
+        return power
+
+    def with_receiving_ends(self, settings: Floats) -> Floats:
+        """Turn rows of controls into settings, by adding what each DC line delivers."""
+        lines, count = self.network.dc_lines, len(self.network.controlled_units)
+        if not lines:
+            return settings
+        received = lines.received(settings[:, count - len(lines) : count])
+        return np.ascontiguousarray(np.hstack([settings[:, :count], received, settings[:, count:]]))
+
+    def _q_ranges(self, settings: Floats) -> Floats:
+        """Each generator bus's lowest and highest Q. A slack bus is never switched, so its P does not matter."""
+        network = self.network
+        if not network.capability:
+            return self._fixed_q_range
+        pg, at_buses = np.zeros((len(settings), len(network.units))), np.zeros((len(network.buses), 2, len(settings)))
+        pg[:, ~network.units.is_slack] = self.split(settings)[0]
+        np.add.at(at_buses, network.units.bus, np.transpose(network.q_limits(pg), (2, 0, 1)))
+        return np.ascontiguousarray(at_buses[self.grid.vg_bus].T)
+
+    @cached_property
+    def _fixed_q_range(self) -> Floats:
+        network = self.network
+        return np.array([[network.by_bus(q)[self.grid.vg_bus] for q in (network.units.qmin, network.units.qmax)]])
+
+    @cached_property
+    def unloaded_pivots(self) -> float:
+        """Count the Jacobian's negative pivots where no current flows; NaN if it is singular there."""
+        network, none = self.network, np.empty(0, int)
+        at_buses, at_branches = np.zeros(len(network.buses)), np.zeros(len(network.branches))
+        unloaded = replace(
+            network,
+            buses=replace(network.buses, pd=at_buses, qd=at_buses, gs=at_buses, bs=at_buses),
+            branches=replace(network.branches, shunt=at_branches + 0j, ratio=at_branches + 1, shift=at_branches),
+        )
+        grid = flatten(unloaded, none, none, at_branches)
+        setting = np.r_[np.zeros(len(grid.pg_bus)), np.ones(len(grid.vg_bus))][None]
+        level = np.r_[at_buses + 1, at_buses][None]
+        solution, report = np.empty((1, 4 * len(at_buses))), np.full((1, newton.REPORT_COLUMNS), np.nan)
+        rules = np.nan, False, True, 0.0  # polishing takes the one step that factors the Jacobian
+        work = allocate_work(grid, self.pattern)
+        newton.solve_batch(grid, self.pattern, work, setting, level, self._fixed_q_range, *rules, solution, report)
+        return float(report[0, newton.NEGATIVE_PIVOTS])
+
+    def _rescue(self, setting: Floats, start: Floats, options: Options) -> tuple[Floats, Floats] | None:
+        """Solve with pivoting, then let the kernel check the limits at that solution."""
+        buses, start, setting = self.network.buses, start.copy(), setting.copy()
+        start[self.grid.vg_bus] = self.split(setting)[1]
+        tied = np.bincount(self.grid.pg_bus, self.split(setting)[0] * self.grid.q_per_p, len(buses))
+        circuit, power = self.circuit(setting), self.active_power(setting[None])[0] + 1j * (tied - buses.qd)
+        if options.switching:
+            solved = circuit.switching_newton(start, power, self._q_ranges(setting[None])[0], options.tolerance)
+        else:
+            solved = circuit.newton(start, power, buses.is_load)
+        if solved is None:
+            return None
+        self.split(setting)[1][:] = solved[self.grid.vg_bus]
+        solutions, report = self.run_kernel(
+            self.grid, setting[None], solved[None], Options(options.tolerance, count_pivots=False)
+        )
+        return solutions[0], report[0]
