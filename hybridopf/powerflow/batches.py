@@ -4,9 +4,10 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,7 @@ from hybridopf.powerflow.plain import Circuit
 _BUS_FLOWS_PER_THREAD = 2500  # buses × candidates; handing over less costs more than it saves
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     tolerance: float = 0.0
     switching: bool = False
     polish: bool = False
@@ -49,7 +49,7 @@ class Batches:
     def attempt(self, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
         """Run Newton's method from one start for each setting, and return the solutions and the report."""
         solutions, report = self.run_kernel(self.grid, settings, starts, options)
-        if report[:, newton.STATUS].any():
+        if np.count_nonzero(report[:, newton.STATUS]):
             for row in np.flatnonzero(report[:, newton.STATUS] == NEEDS_PIVOTING).tolist():
                 start = starts[min(row, len(starts) - 1)]
                 if rescued := self._rescue(settings[row], start, options):

@@ -80,7 +80,7 @@ def _retire(
     """Switch or write out the lanes that are done, and count those that fall idle."""
     counters, largest = work.counters, mismatch(grid, work)
     excess = pivots = strain = splat(0.0)
-    checked, retired = False, 0
+    checked, counted, retired = False, False, 0
     for slot in range(LANES):
         candidate, error = counters[_CANDIDATE, slot], lane(largest, slot)
         if candidate == _IDLE:
@@ -97,13 +97,15 @@ def _retire(
                 continue
             if not checked:
                 excess, checked = violation(grid, work, tolerance), True
-                pivots, strain = negative_pivots(grid, work), strained(grid, work)
+                strain = strained(grid, work)
             _write_solution(grid, work, slot, solutions[candidate])
             row, is_strained = report[candidate], lane(strain, slot) > 0
             # The factors are this candidate's once it has taken a step. After switching they are not those
             # of its controls, which hold every generator's voltage, so they only confirm a suspicion.
             steps = counters[_SINCE_SWITCH, slot]
             telling = steps > 0 and (steps == row[ITERATIONS] or is_strained)
+            if telling and not counted:
+                pivots, counted = negative_pivots(grid, work), True
             row[NEGATIVE_PIVOTS] = lane(pivots, slot) if telling else np.nan
             row[STATUS], row[VIOLATION] = judge(row[NEGATIVE_PIVOTS], unloaded_pivots, is_strained), lane(excess, slot)
         elif error < 1e12 and counters[_SINCE_SWITCH, slot] < MAX_ITERATIONS:
@@ -140,10 +142,11 @@ def _switch(grid: Grid, work: Work, slot: int, q_range: Floats, tolerance: float
 @step
 def _write_solution(grid: Grid, work: Work, slot: int, solution: Floats) -> None:
     size = len(grid.bus)
+    vm, va, p, q = solution[:size], solution[size:], solution[2 * size :], solution[3 * size :]
     for i in range(size):
         at = BUS_ROWS * i
-        solution[i], solution[size + i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
-        solution[2 * size + i], solution[3 * size + i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
+        vm[i], va[i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
+        p[i], q[i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
 
 
 @step

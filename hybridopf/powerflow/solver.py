@@ -69,7 +69,7 @@ class PowerFlow:
         settings = self.batches.with_receiving_ends(settings)
         solutions, report = self.batches.attempt(settings, begin, options)
         status = report[:, newton.STATUS]
-        if status.any():
+        if np.count_nonzero(status):
             again = status != CONVERGED if starts is None else status >= DOUBTFUL
             self._start_afresh(settings, np.flatnonzero(again), options, solutions, report)
             status[status == DOUBTFUL] = CONVERGED

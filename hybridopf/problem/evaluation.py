@@ -67,9 +67,10 @@ def evaluate(
         for column, objective in enumerate(problem.objectives):
             objectives[solved, column] = values[objective.name]
         violation[solved] += further_excess(sound, x[solved], values, tolerance, check_controls)
-        if np.isnan(total := objectives.sum(axis=1) + violation)[solved].any():
+        defined = np.isfinite(objectives.sum(axis=1) + violation)
+        if np.count_nonzero(defined) < len(sound.vm):
             _name_undefined(problem, values)
-        violation[~np.isfinite(total)] = np.inf
+            violation[~defined] = np.inf
     return Evaluation(x, objectives, violation, flows.converged, state)
 
 

@@ -149,3 +149,12 @@ def test_a_problem_survives_pickling():
     copy = pickle.loads(pickle.dumps(problem))
     assert np.array_equal(copy.evaluate(copy.case_controls).objectives, expected)
     assert copy.pieces == problem.pieces
+
+
+def test_an_existing_file_of_any_name_goes_to_the_case_readers(tmp_path):
+    (tmp_path / "grid.xyz").write_text("no case")
+    with pytest.raises(InputError) as refused:
+        hybridopf.load(tmp_path / "grid.xyz")
+    assert "grid.xyz" in str(refused.value) and "unknown model" not in str(refused.value)
+    with pytest.raises(InputError, match="unknown model"):
+        hybridopf.load(tmp_path / "absent.xyz")
