@@ -96,9 +96,14 @@ class Network:
         return len(self.units) - 2 * len(self.dc_lines)
 
     @cached_property
+    def solved_units(self) -> Ints:
+        """The units whose P is a result: the slacks and the DC lines' receiving ends."""
+        return np.r_[np.flatnonzero(self.units.is_slack), self.dc_lines.receiving]
+
+    @cached_property
     def controlled_units(self) -> Ints:
-        """The units whose P is a control: all but the slacks and the DC lines' receiving ends."""
-        return np.setdiff1d(np.flatnonzero(~self.units.is_slack), self.dc_lines.receiving)
+        """The units whose P is a control."""
+        return np.setdiff1d(np.arange(len(self.units)), self.solved_units)
 
     @cached_property
     def load_buses(self) -> Ints:

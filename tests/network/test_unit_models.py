@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 import hybridopf
 from hybridopf import InputError
 from hybridopf.problem.limits import TOLERANCE, limit_excesses
-from tests.helpers import QUICK, m_text, plain_case, pypower, tiny, with_rows
+from tests.helpers import QUICK, m_text, objectives_of, plain_case, pypower, tiny, with_rows
 from tests.network.octave import SAMPLES, run_octave
 
 DISPATCHED = 'dc_lines = "dispatched"\n'
@@ -125,13 +125,16 @@ def everything(tmp_path_factory):
     case = CASES["q_and_curve"] | {"dcline": np.array([LINE]), "dclinecost": [[2, 0, 0, 2, 0.5, 0]]}
     case["bus"] = case["bus"].copy()
     case["bus"][2:, 11:] = np.inf, -np.inf
-    hybridopf.solve(hybridopf.load(model_file(folder, case), "cost,loss,modal"), out=folder / "out", threads=1, **QUICK)
+    hybridopf.solve(hybridopf.load(model_file(folder, case), "cost,loss"), out=folder / "out", threads=1, **QUICK)
     return folder / "out"
 
 
-def test_a_front_with_all_three_replays_from_its_folder(everything, cli):
-    assert len(pd.read_csv(everything / "front.csv")) > 10
-    assert cli("evaluate", everything / "model.toml", everything / "front.csv").status == 0
+def test_a_front_with_all_three_replays_from_its_folder(everything):
+    front = pd.read_csv(everything / "front.csv")
+    found = hybridopf.load(everything / "model.toml").evaluate(front)
+    assert len(front) > 10 and found.feasible.all()
+    assert found.objectives == pytest.approx(front[["cost", "loss"]].to_numpy(), rel=1e-6)
+    assert front["pg_4"].to_numpy() == pytest.approx(-1 - 0.95 * front["pg_1_2"].to_numpy())
 
 
 def test_its_export_replays_in_matpower(everything, tmp_path):
@@ -221,6 +224,14 @@ def test_a_dispatched_line_has_named_limits_and_its_loss_counts(tmp_path):
     assert {"Pmin of DC terminal 1_2", "Qmax at bus 4"} <= {limit.name for limit in found.violations(0)}
     in_branches = 100 * (found.state.s_from + found.state.s_to).real.sum()
     assert found.objectives[0, 0] == pytest.approx(in_branches + 1 + 0.05 * 55)
+
+
+def test_to_the_stability_indices_a_terminal_is_a_generator(tmp_path):
+    found = hybridopf.load(model_file(tmp_path, with_lines(LINE)), "modal,lindex").evaluate([60, -20, 1.04, 1.03, 1.01])
+    case = with_rows(tiny(), gen=[4, 18, 0, 9, -9, 1.01, 100, 1, 50, 0], gencost=[2, 0, 0, 3, 0, 0, 0])
+    case["bus"][0, 2], case["bus"][3, 1] = 20, 2
+    expected = objectives_of(pypower(case))
+    assert found.objectives[0] == pytest.approx([expected["modal"], expected["lindex"]])
 
 
 def test_a_line_joins_two_islands(tmp_path):
