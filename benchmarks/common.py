@@ -83,6 +83,6 @@ def case_dictionary(problem: hybridopf.Problem, x: Any = None) -> dict[str, Any]
     vm = np.zeros(len(network.buses))
     vm[network.generator_buses] = x[controls.vg]
     gen[network.units.row[controls.units], 1], gen[network.units.row, 5] = x[controls.pg], vm[network.units.bus]
-    branch[network.branches.row[controls.taps], 8] = x[controls.tap]
-    bus[network.buses.row[controls.capacitors], 5] = x[controls.qc]
+    branch[network.branches.row[controls.groups["ratio"].elements], 8] = x[controls.groups["ratio"].columns]
+    bus[network.buses.row[controls.groups["susceptance"].elements], 5] = x[controls.groups["susceptance"].columns]
     return {"version": "2", "baseMVA": case.base_mva, "bus": bus, "gen": gen, "branch": branch}

@@ -14,9 +14,9 @@ import hybridopf
 from benchmarks.common import MODELS, heading, row
 from benchmarks.quality import SEEDS, outcomes
 from hybridopf.analysis.indicators import Yardstick, non_dominated
-from hybridopf.exact.epsilon import bounded_goal
-from hybridopf.exact.session import anchored
-from hybridopf.hybrid.rounding import extreme
+from hybridopf.exact.methods.anchors import anchored
+from hybridopf.exact.methods.rounding import extreme
+from hybridopf.exact.methods.sweep import bounded_goal
 from hybridopf.output.typeset import markdown
 from hybridopf.studies.tables import study_tables
 
@@ -60,9 +60,9 @@ def enumerated_front(problem: hybridopf.Problem, levels: int) -> Yardstick:
     frozen = np.full((np.prod([len(controls.allowed[i]) for i in controls.stepped]), len(controls.names)), np.nan)
     frozen[:, controls.stepped] = list(product(*(controls.allowed[i][:, 0] for i in controls.stepped)))
     points: list[Any] = []
-    with anchored(problem, "embedded", None) as (exact, payoff):
+    with anchored(problem, "embedded", None) as (ipopt, payoff):
         ends = [
-            exact.solve([replace(extreme(k, payoff.span), frozen=f, guide=payoff.anchors[k]) for f in frozen])
+            ipopt.solve([replace(extreme(k, payoff.span), frozen=f, guide=payoff.anchors[k]) for f in frozen])
             for k in (0, 1)
         ]
         for steps, first, second in zip(frozen, *ends, strict=True):
@@ -75,7 +75,7 @@ def enumerated_front(problem: hybridopf.Problem, levels: int) -> Yardstick:
             ):
                 shares = np.linspace(0, 1, levels)[1:-1, None] ** 2
                 bounds = second.objectives + shares * (first.objectives - second.objectives)
-                found = exact.solve(
+                found = ipopt.solve(
                     [replace(bounded_goal(bound, payoff, first, elastic=True), frozen=steps) for bound in bounds]
                 )
                 points += [solution.objectives for solution in found if solution.solved]

@@ -71,8 +71,8 @@ class GridModel:
         self.start = phasors(problem.power_flow.default_start[0])
         transformers = np.flatnonzero((case["branch"][:, 8] != 0) | (case["branch"][:, 9] != 0)).tolist()
         shunts = [shunt.bus_id for shunt in self.grid.get_shunts()]
-        self.taps = [transformers.index(row) for row in network.branches.row[controls.taps]]
-        self.banks = [shunts.index(bus) for bus in controls.capacitors]
+        self.taps = [transformers.index(row) for row in network.branches.row[controls.groups["ratio"].elements]]
+        self.banks = [shunts.index(bus) for bus in controls.groups["susceptance"].elements]
         self.vg_of_unit = controls.vg.start + np.array(
             [network.generator_buses.tolist().index(bus) for bus in network.units.bus]
         )
@@ -88,7 +88,13 @@ class GridModel:
         controls, grid = self.problem.controls, self.grid
         pg, vg = (values.astype(np.float32) for values in self._units(x))
         voltages = np.full((len(x), len(self.start)), np.nan, complex)
-        for k, (taps, banks) in enumerate(zip(x[:, controls.tap].tolist(), x[:, controls.qc].tolist(), strict=True)):
+        for k, (taps, banks) in enumerate(
+            zip(
+                x[:, controls.groups["ratio"].columns].tolist(),
+                x[:, controls.groups["susceptance"].columns].tolist(),
+                strict=True,
+            )
+        ):
             grid.update_gens_p(self.every_unit, pg[k])
             grid.update_gens_v(self.every_unit, vg[k])
             for transformer, ratio in zip(self.taps, taps, strict=True):
@@ -142,7 +148,9 @@ class _OverLightsim(PymooProblem):
         polar = np.hstack([np.abs(voltage), np.angle(voltage)])
         flows = State(problem, setting, polar, polar)
         susceptance = np.tile(buses.bs, (len(x), 1))
-        susceptance[:, problem.controls.capacitors] = setting[:, problem.controls.qc]
+        susceptance[:, problem.controls.groups["susceptance"].elements] = setting[
+            :, problem.controls.groups["susceptance"].columns
+        ]
         power = flows.vm**2 * (buses.gs - 1j * susceptance)
         np.add.at(power.T, branches.start, flows.s_from.T)
         np.add.at(power.T, branches.end, flows.s_to.T)

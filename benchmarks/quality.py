@@ -12,9 +12,9 @@ import pandas as pd
 
 import hybridopf
 from benchmarks.common import heading, pglib_case, row
-from hybridopf.hybrid.monitor import Monitor
-from hybridopf.hybrid.run import Outcome, run
-from hybridopf.hybrid.settings import make_settings
+from hybridopf.search.monitor import Monitor
+from hybridopf.search.run import Outcome, run
+from hybridopf.search.settings import make_settings
 from hybridopf.studies.paper import PAPER_SETTINGS, PRINTED, REPLAYED, SCENARIOS, dominating, published
 
 SEEDS = 1, 2, 3, 4, 5

@@ -19,8 +19,8 @@ from benchmarks.peers import lightsim_modes, nsga2_time_to
 from hybridopf.analysis.validation import open_reference
 from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.operators import rand_1_bin
-from hybridopf.hybrid.settings import make_settings
 from hybridopf.powerflow.pattern import block_count
+from hybridopf.search.settings import make_settings
 from hybridopf.studies.trial import run_trial
 
 
@@ -122,7 +122,7 @@ def scale() -> None:
             ]
         )
         entries, each = 4 * block_count(solver.pattern), solving / found.iterations.sum()
-        memory = sum(array.nbytes for part in solver._workspace() for array in part)
+        memory = sum(array.nbytes for part in solver.batches.workspace() for array in part)
         row(
             name,
             f"{entries:,}",

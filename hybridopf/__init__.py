@@ -10,22 +10,25 @@ The names in `__all__` are the public API. They load on first use, so that impor
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hybridopf.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from hybridopf.analysis.overview import describe, starter_model
     from hybridopf.api import anchors, epsilon, modal_analysis, replay, resume, solve, validate
     from hybridopf.errors import InfeasibleError, InputError, SolverError
-    from hybridopf.exact.formulation import build_model
-    from hybridopf.exact.standalone import solve_model
-    from hybridopf.hybrid.baselines import as_pymoo
-    from hybridopf.hybrid.task import Task
+    from hybridopf.exact.ipopt.solving import solve_model
+    from hybridopf.exact.model.formulation import build_model
     from hybridopf.output.result import Result, load_result
     from hybridopf.problem import Constraint, Objective, Problem, load
+    from hybridopf.search.algorithms.base import Algorithm
+    from hybridopf.search.algorithms.pymoo import as_pymoo
+    from hybridopf.search.algorithms.spdea import SpDEA
+    from hybridopf.search.task import Task
     from hybridopf.studies.compare import compare
     from hybridopf.studies.paper import reproduce
 
-__version__ = "0.1.0"
-
 __all__ = [
+    "Algorithm",
     "Constraint",
     "InfeasibleError",
     "InputError",
@@ -33,6 +36,7 @@ __all__ = [
     "Problem",
     "Result",
     "SolverError",
+    "SpDEA",
     "Task",
     "anchors",
     "as_pymoo",
@@ -56,10 +60,12 @@ _HOMES = {
     "analysis.overview": "describe starter_model",
     "api": "anchors epsilon modal_analysis replay resume solve validate",
     "errors": "InfeasibleError InputError SolverError",
-    "exact.formulation": "build_model",
-    "exact.standalone": "solve_model",
-    "hybrid.baselines": "as_pymoo",
-    "hybrid.task": "Task",
+    "exact.model.formulation": "build_model",
+    "exact.ipopt.solving": "solve_model",
+    "search.algorithms.pymoo": "as_pymoo",
+    "search.algorithms.base": "Algorithm",
+    "search.algorithms.spdea": "SpDEA",
+    "search.task": "Task",
     "output.result": "Result load_result",
     "problem": "Constraint Objective Problem load",
     "studies.compare": "compare",

@@ -1,43 +1,61 @@
 import ast
+import doctest
 import re
 import shlex
+from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import hybridopf
-from hybridopf import jit
+from hybridopf.numerics import jit
 from tests.helpers import ROOT
 
 LAYERS = [
-    "network",
-    "powerflow",
-    "problem",
-    "tables",
-    "exact",
-    "evolution",
-    "analysis",
-    "hybrid",
-    "output",
-    "api",
-    "studies",
-    "cli",
-]
+    "version", "errors", "numerics", "storage", "network", "powerflow", "problem", "tables",
+    "exact.ipopt", "exact.model", "exact.methods", "evolution", "analysis", "search", "verdicts",
+    "output", "api", "studies", "cli",
+]  # fmt: skip
 
 
-def imported_layers(path):
-    names = [
-        node.module or "" for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-    ]
-    return {name.split(".")[1] for name in names if name.startswith("hybridopf.")} & set(LAYERS)
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_those_above_it(layer):
-    allowed = {"evolution"} if layer == "evolution" else set(LAYERS[: LAYERS.index(layer) + 1])
-    paths = [*(ROOT / "hybridopf" / layer).rglob("*.py"), *(ROOT / "hybridopf").glob(f"{layer}.py")]
-    assert paths
-    assert set().union(*map(imported_layers, paths)) <= allowed
+@pytest.fixture(scope="module")
+def imports():
+    """Every import between our modules, also those inside functions and those for types only."""
+    paths = {module_name(path): path for path in (ROOT / "hybridopf").rglob("*.py")}
+    graph = nx.DiGraph()
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                graph.add_edges_from((name, alias.name) for alias in node.names if alias.name in paths)
+            elif isinstance(node, ast.ImportFrom) and node.module in paths:
+                members = [f"{node.module}.{alias.name}" for alias in node.names]
+                graph.add_edges_from((name, member if member in paths else node.module) for member in members)
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
+    assert len(imports) > 100 and list(nx.simple_cycles(imports)) == []
+
+
+def test_a_package_imports_only_those_before_it(imports):
+    def layer(module):
+        return next((k for k, name in enumerate(LAYERS) if f"{module}.".startswith(f"hybridopf.{name}.")), None)
+
+    inner = [(a, b) for a, b in imports.edges if a not in ("hybridopf", "hybridopf.__main__") and b != "hybridopf"]
+    assert [(a, b) for a, b in inner if layer(a) < layer(b)] == []
+
+
+def test_the_examples_in_docstrings_run(imports):
+    modules = [import_module(name) for name in imports if ">>>" in Path(find_spec(name).origin).read_text("utf-8")]
+    found = [doctest.testmod(module, extraglobs={"hybridopf": hybridopf}) for module in modules]
+    assert sum(own.attempted for own in found) > 10 and not any(own.failed for own in found)
 
 
 def test_every_public_name_loads():

@@ -6,7 +6,7 @@ from functools import cached_property
 import moocore
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 CORNER = 1.1  # of the hypervolume's box, in normalised objectives
 

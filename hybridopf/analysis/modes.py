@@ -17,7 +17,7 @@ def weakest_modes(state: State, count: int, buses: int) -> list[dict[str, Any]]:
     if not len(network.load_buses):
         raise InputError("modal analysis needs a bus without a generator")
     circuit, voltage = (
-        state.problem.power_flow.circuit(state._setting[0]),
+        state.problem.power_flow.circuit(state.setting[0]),
         state.vm[0] * np.exp(1j * state.va[0]),
     )
     right, left = circuit.modes(voltage, count + 2), circuit.modes(voltage, count + 2, left=True)

@@ -7,10 +7,9 @@ import tomli_w
 
 from hybridopf.analysis.reversed_costs import reversed_cost_warning
 from hybridopf.errors import listing
-from hybridopf.exact.pieces import describe_relaxation
+from hybridopf.exact.model.pieces import describe_relaxation
 from hybridopf.network import Network
 from hybridopf.problem import BUILT_IN, Problem
-from hybridopf.problem.controls import HIGHEST_VOLTAGE, KINDS, UNITS
 from hybridopf.problem.modelfile import FORMAT_VERSION
 
 _DC_LINES = """
@@ -20,7 +19,11 @@ _DC_LINES = """
 
 
 def describe(problem: Problem) -> dict[str, Any]:
-    """Size, controls, unrated branches and oddities."""
+    """Describe a problem's size, controls, unrated branches and oddities.
+
+    >>> hybridopf.describe(hybridopf.load("ieee57"))["generators"]
+    7
+    """
     network, controls = problem.network, problem.controls
     oddities = list(network.notes)
     limitless = np.setdiff1d(
@@ -29,10 +32,6 @@ def describe(problem: Problem) -> dict[str, Any]:
     if unbounded := [network.unit_labels[unit] for unit in limitless]:
         oddities.append(
             f"An infinite P limit is taken as beyond twice the demand, at generators: {listing(unbounded)}."
-        )
-    if unbounded := network.buses.number[~network.buses.is_load & np.isinf(network.buses.vmax)].tolist():
-        oddities.append(
-            f"An infinite Vmax is taken as {HIGHEST_VOLTAGE:g} pu at generator buses: {listing(unbounded)}."
         )
     oddities += _dispatched_lines(network)
     if shifters := [network.branch_labels[k] for k in np.flatnonzero(network.branches.shift)]:
@@ -45,10 +44,8 @@ def describe(problem: Problem) -> dict[str, Any]:
         oddities.append(f"Units share Q at least cost, each within its limits and curve, at buses: {listing(shared)}.")
     if warning := reversed_cost_warning(network):
         oddities.append(warning)
-    if replaced := [bus for bus in controls.capacitors if network.buses.bs[bus]]:
-        oddities.append(
-            f"Capacitor controls replace the case's susceptance at buses: {listing(network.buses.number[replaced])}."
-        )
+    for group in controls.groups.values():
+        oddities += group.kind.notes(network, group.elements)
     return {
         "name": problem.name,
         "objectives": problem.objective_names,
@@ -63,15 +60,10 @@ def describe(problem: Problem) -> dict[str, Any]:
                 "name": name,
                 "lower": own[0, 0],
                 "upper": own[-1, 1],
-                "unit": UNITS[kind],
+                "unit": kind.unit,
                 "positions": len(own) if (own[:, 0] == own[:, 1]).all() else None,
             }
-            for kind in KINDS
-            for name, own in zip(
-                controls.names[getattr(controls, kind)],
-                controls.allowed[getattr(controls, kind)],
-                strict=True,
-            )
+            for name, own, kind in zip(controls.names, controls.allowed, controls.kinds, strict=True)
         ],
         "unrated_branches": [network.branch_labels[k] for k in np.flatnonzero(np.isinf(network.branches.rate))],
         "oddities": oddities,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.network import Network
 from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Floats
 
 _STEEP = 10  # real units' marginal costs do not grow by this factor over their range
 

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from hybridopf.analysis.indicators import Yardstick
-from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InfeasibleError
-from hybridopf.exact.anchors import Payoff
-from hybridopf.exact.diagnosis import explain_failure
-from hybridopf.exact.engine import Exact
-from hybridopf.exact.epsilon import Sweep, bounded_goal, from_inside, sweep
-from hybridopf.exact.goal import Goal, Point, Solution, nearest
-from hybridopf.exact.pieces import describe_relaxation, is_enumerated, pieces_at
-from hybridopf.exact.session import anchored
+from hybridopf.exact.methods.anchors import Payoff, anchored
+from hybridopf.exact.methods.diagnosis import explain_failure
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.methods.sweep import Sweep, bounded_goal, from_inside, sweep
+from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
+from hybridopf.exact.model.pieces import describe_relaxation, is_enumerated, pieces_at
+from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Problem
 
 # Of each range: room on a bound, without which a point at an objective's very minimum has no interior.
@@ -54,8 +53,8 @@ class Reference:
         }
 
 
-def build_reference(exact: Exact, payoff: Payoff, points: int) -> Reference:
-    return Reference(exact.problem, sweep(exact, payoff, points, held_out=True))
+def build_reference(ipopt: Ipopt, payoff: Payoff, points: int) -> Reference:
+    return Reference(ipopt.problem, sweep(ipopt, payoff, points, held_out=True))
 
 
 @contextmanager
@@ -65,17 +64,17 @@ def open_reference(
     solver: str,
     threads: int | None,
     on_solve: Callable[[], None] | None = None,
-) -> Iterator[tuple[Exact, Reference]]:
+) -> Iterator[tuple[Ipopt, Reference]]:
     """IPOPT and its reference, for work that is no run. Raises InfeasibleError if there is none."""
-    with anchored(problem, solver, threads, on_solve) as (exact, payoff):
+    with anchored(problem, solver, threads, on_solve) as (ipopt, payoff):
         for name, anchor in zip(problem.objective_names, payoff.anchors, strict=True):
             if not anchor.solved:
-                cause = None if payoff.solved else explain_failure(exact)
+                cause = None if payoff.solved else explain_failure(ipopt)
                 raise InfeasibleError(cause or f"No reference: IPOPT found no {name} anchor ({anchor.status}).")
-        reference = build_reference(exact, payoff, points)
+        reference = build_reference(ipopt, payoff, points)
         if not reference.points:
             raise InfeasibleError("No reference: IPOPT solved no ε level.")
-        yield exact, reference
+        yield ipopt, reference
 
 
 def gap_goals(reference: Reference, front: Floats, elastic: Bools) -> list[Goal]:
@@ -88,13 +87,13 @@ def gap_goals(reference: Reference, front: Floats, elastic: Bools) -> list[Goal]
     ]
 
 
-def least_first_objective(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
+def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
     """For each row, the least first objective found with the others bounded at the row's; else NaN.
 
     IPOPT starts from the nearest reference point. Where that gives nothing as good as the row
     itself, it starts again from the row's own solution, if there is one.
     """
-    payoff, problem = reference.sweep.payoff, exact.problem
+    payoff, problem = reference.sweep.payoff, ipopt.problem
     if len(problem.objectives) == 1:
         return np.full(len(front), reference.least)
     known, enumerated = reference.points + payoff.solved, bool(problem.pieces) and is_enumerated(problem)
@@ -102,7 +101,7 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
     levels = [goal.levels for goal in goals]
     values = np.array([solution.objectives for solution in known])
     least = np.array([values[(values <= level).all(axis=1), 0].min(initial=np.inf) for level in levels])
-    least = np.fmin(least, [s.objectives[0] if s.meets_levels else np.nan for s in exact.solve(goals)])
+    least = np.fmin(least, [s.objectives[0] if s.meets_levels else np.nan for s in ipopt.solve(goals)])
 
     again = {}
     for row in np.flatnonzero(least > front[:, 0] + _ROOM * payoff.span[0]):
@@ -116,7 +115,7 @@ def least_first_objective(exact: Exact, reference: Reference, front: Floats, sta
             )
         elif (levels[row] >= payoff.ideal).all():
             again[row] = from_inside(goals[row], known)
-    least[list(again)] = np.fmin(least[list(again)], [s.objectives[0] for s in exact.solve(list(again.values()))])
+    least[list(again)] = np.fmin(least[list(again)], [s.objectives[0] for s in ipopt.solve(list(again.values()))])
     return np.where(np.isfinite(least), least, np.nan)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hybridopf.analysis.modes import weakest_modes
 from hybridopf.api.running import resolve_settings
-from hybridopf.arrays import Floats
 from hybridopf.errors import InfeasibleError, InputError
-from hybridopf.exact.locate import EMBEDDED
-from hybridopf.hybrid.monitor import Monitor, Progress
+from hybridopf.exact.ipopt.locate import EMBEDDED
+from hybridopf.numerics.arrays import Floats
 from hybridopf.output.result import Result
-from hybridopf.problem import Problem, evaluate
+from hybridopf.problem import Problem, as_settings, evaluate
+from hybridopf.search.monitor import Monitor, Progress
 from hybridopf.tables import TableSource, read_table
 from hybridopf.verdicts.decision import PASSING
 from hybridopf.verdicts.entries import claimed_entries, replayed_entries
@@ -36,6 +36,11 @@ def replay(
 
     A printed number stands for all that round to it, unless `exact`. `headings` names columns that are not
     understood. `values` supplies controls that the table lacks, as in `{"qc": 0, "pg_2": "case"}`.
+
+    >>> problem = hybridopf.load("ieee30")
+    >>> point = hybridopf.replay(problem, problem.upper, exact=True)["points"][0]
+    >>> point["verdict"], point["violations"][0]["name"]
+    ('fails', 'Qmin at bus 1')
     """
     table, supplied = read_table(controls, problem, headings), supplied_controls(problem, values or {})
     found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
@@ -108,16 +113,19 @@ def modal_analysis(
     modes: int = 5,
     buses: int = 5,
 ) -> list[dict[str, Any]]:
-    """The smallest eigenvalues, each with its weakest buses by participation factor.
+    """Find the smallest eigenvalues, each with its weakest buses by participation factor.
 
     Of a problem, `point` is a setting (default: the case's own); of a result, a row or "compromise".
+
+    >>> list(hybridopf.modal_analysis(hybridopf.load("ieee30"), modes=1, buses=2)[0]["participation"])
+    [30, 29]
     """
     if min(modes, buses) < 1:
         raise InputError("ask for at least one mode and one bus")
     if isinstance(source, Result):
-        found = source._evaluate([source._row("compromise" if point is None else point)])  # type: ignore[arg-type]
+        found = source.evaluate("compromise" if point is None else point)  # type: ignore[arg-type]
     else:
-        found = evaluate(source, source._settings(source.case_controls if point is None else point)[:1], polish=True)
+        found = evaluate(source, as_settings(source, source.case_controls if point is None else point)[:1], polish=True)
     if not found.converged[0]:
         raise InfeasibleError("The power flow of this point does not converge, so it has no modes.")
     return weakest_modes(found.state, modes, buses)

@@ -11,11 +11,7 @@ from typing import Any
 import pandas as pd
 
 from hybridopf.errors import InputError
-from hybridopf.exact.locate import EMBEDDED
-from hybridopf.files import to_json, write_file
-from hybridopf.hybrid.checkpoint import Checkpoint
-from hybridopf.hybrid.monitor import Monitor, Progress
-from hybridopf.hybrid.settings import ALGORITHMS, Resolved, make_settings
+from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.output import folder as folders
 from hybridopf.output.record import CHECKPOINT, REFERENCE, RUN, SUMMARY, read_run, run_record, stored_problem
 from hybridopf.output.result import PathLike, Result, csv_text, load_result, read_points, write_result
@@ -26,7 +22,12 @@ from hybridopf.output.summary import (
     run_summary,
     solutions_frame,
 )
-from hybridopf.problem import Problem
+from hybridopf.problem import Problem, as_settings
+from hybridopf.search.algorithms import ALGORITHMS
+from hybridopf.search.checkpoint import Checkpoint
+from hybridopf.search.monitor import Monitor, Progress
+from hybridopf.search.settings import Resolved, make_settings
+from hybridopf.storage.files import to_json, write_file
 from hybridopf.tables import read_table
 
 
@@ -42,6 +43,10 @@ def solve(
 
     The settings are listed in docs/usage.md; an unknown one is an error. Raises InfeasibleError if
     no point is feasible.
+
+    >>> result = hybridopf.solve(hybridopf.load("ieee30"), algorithm="spdea", generations=50, validation=False)
+    >>> list(result.front.columns[:3])
+    ['cost', 'loss', 'pg_1']
     """
     resolved = resolve_settings(problem, settings)
     if out is None:
@@ -60,10 +65,10 @@ def resolve_settings(problem: Problem, settings: dict[str, Any]) -> Resolved:
         if not table.has_controls(problem):
             raise InputError(f"{table.source}: no heading names a control, so it holds no seeds")
         own, notes = table.controls(problem)
-        for note in notes:
+        for note in (*table.reading[1:], *notes):
             logging.getLogger("hybridopf").warning("%s: %s", table.source, note)
     if own is not None and len(own):
-        settings = settings | {"seed_solutions": problem._settings(own).tolist()}
+        settings = settings | {"seed_solutions": as_settings(problem, own).tolist()}
     return make_settings(settings).resolved(problem)
 
 
@@ -159,15 +164,15 @@ def _run(
     problem: Problem, settings: Resolved, progress: Progress | None, checkpoint: Checkpoint | None = None
 ) -> Result:
     monitor = Monitor(progress)
-    from hybridopf.hybrid.run import run
+    from hybridopf.search.run import run
 
     outcome = run(problem, settings, monitor, checkpoint)
     front, reference = outcome.front, outcome.reference
     return Result(
-        points_frame(problem, front.objectives, front.x, front.memo),
+        points_frame(problem, front.objectives, front.x, front.voltages),
         solutions_frame(problem.convexified, reference.points if reference else []),
         run_summary(problem, settings, outcome) | {"own_optimiser": callable(settings.algorithm)},
-        front.memo,
+        front.voltages,
         lambda: problem,
     )
 
@@ -180,17 +185,22 @@ def _store(result: Result, folder: folders.RunFolder, checkpoint: Checkpoint) ->
 
 
 def anchors(problem: Problem, *, solver: str = EMBEDDED, threads: int | None = None) -> dict[str, Any]:
-    """The payoff table with steps relaxed. Where no anchor is found, "diagnosis" says which limits must give."""
-    settings = resolve_settings(problem, {"solver": solver, "threads": threads})
-    from hybridopf.exact.diagnosis import explain_failure
-    from hybridopf.exact.pieces import describe_relaxation
-    from hybridopf.exact.session import anchored
+    """Minimise each objective with steps relaxed. Where no anchor is found, "diagnosis" says which limits must give.
 
-    with anchored(problem, settings.solver, settings.threads) as (exact, payoff):
+    >>> found = hybridopf.anchors(hybridopf.load("ieee30", ["cost"]))
+    >>> round(found["anchors"]["cost"]["objectives"]["cost"], 2)
+    798.92
+    """
+    settings = resolve_settings(problem, {"solver": solver, "threads": threads})
+    from hybridopf.exact.methods.anchors import anchored
+    from hybridopf.exact.methods.diagnosis import explain_failure
+    from hybridopf.exact.model.pieces import describe_relaxation
+
+    with anchored(problem, settings.solver, settings.threads) as (ipopt, payoff):
         diagnosis = (
             {}
             if payoff.solved
-            else {"diagnosis": explain_failure(exact) or "IPOPT failed, though a feasible point exists."}
+            else {"diagnosis": explain_failure(ipopt) or "IPOPT failed, though a feasible point exists."}
         )
     return {
         "anchors": anchor_records(problem, payoff),
@@ -209,7 +219,11 @@ def epsilon(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """The ε-constraint reference alone, steps relaxed, with front.csv's columns. `attrs` holds its summary."""
+    """Solve the ε-constraint reference alone, steps relaxed. It has front.csv's columns; `attrs` holds its summary.
+
+    >>> len(hybridopf.epsilon(hybridopf.load("ieee30"), points=3))
+    3
+    """
     settings = resolve_settings(problem, {"solver": solver, "threads": threads, "reference_points": points})
     with nullcontext() if out is None else folders.claimed(Path(out), overwrite) as folder:
         from hybridopf.analysis.validation import open_reference
@@ -218,7 +232,7 @@ def epsilon(
         with (
             monitor.stage("reference"),
             open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (
-                exact,
+                ipopt,
                 reference,
             ),
         ):
@@ -229,7 +243,7 @@ def epsilon(
         ]
         summary = common_summary(problem, reference.sweep.payoff) | {
             "reference": reference.describe(),
-            "nlp_solves": exact.solves.total(),
+            "nlp_solves": ipopt.solves.total(),
             "seconds": dict(monitor.seconds),
             "sweep": levels,
         }

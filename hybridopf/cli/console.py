@@ -28,7 +28,7 @@ class StderrHandler(logging.Handler):
 
 
 def emit_json(document: Any) -> None:
-    from hybridopf.files import to_json
+    from hybridopf.storage.files import to_json
 
     print(to_json(document))
 

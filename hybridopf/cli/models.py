@@ -52,8 +52,8 @@ def init(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Write a commented model file to start from, or a bundled model's own."""
-    from hybridopf.files import read_text, refuse_existing, write_file
     from hybridopf.problem.loading import bundled, bundled_models
+    from hybridopf.storage.files import read_text, refuse_existing, write_file
 
     out = out or Path(f"{case.stem}.toml")
     if case.suffix.lower() == ".toml" or out.suffix != ".toml":

@@ -11,7 +11,7 @@ from hybridopf.errors import InputError
 if TYPE_CHECKING:
     from hybridopf.problem import Problem
 
-Model = Annotated[str, Argument(help="A bundled name (ieee30, ieee118, ...), a .toml model, or a .m or .mat case.")]
+Model = Annotated[str, Argument(help="A bundled name (ieee30, ieee118, ...), a .toml model, or a case file.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Objectives = Annotated[
     str | None,

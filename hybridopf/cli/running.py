@@ -65,7 +65,7 @@ def run(
     """Find a Pareto front and validate it."""
     given = dict(locals())
     from hybridopf.api import resolve_settings
-    from hybridopf.hybrid.settings import Settings
+    from hybridopf.search.settings import Settings
 
     problem = o.load_problem(model, objectives, bounds, weights, continuous)
     settings = resolve_settings(problem, {name: given[name] for name in Settings.model_fields})

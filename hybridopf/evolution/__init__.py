@@ -1,1 +1,1 @@
-"""SpDEA and MODE: operators, archive and spherical pruning. Nothing here knows power systems."""
+"""Operators, the archive and spherical pruning. Nothing here solves a power flow."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
 from hybridopf.evolution.population import Candidates
 from hybridopf.evolution.pruning import allocate_table, merge, prune
+from hybridopf.numerics.arrays import Floats, Ints
 
 _BATCH = 256  # rows merged before each pruning
 
@@ -21,7 +21,7 @@ class Archive:
         self.ideal, self.span = (
             (scale[0], scale[1] - scale[0]) if scale else (np.zeros(objectives), np.ones(objectives))
         )
-        self._x = self._memo = np.empty((0, 0))
+        self._x = self._voltages = np.empty((0, 0))
 
     def __len__(self) -> int:
         return self._size
@@ -41,10 +41,13 @@ class Archive:
     def x(self, rows: Ints) -> Floats:
         return self._x[self._table.slot[rows]]
 
+    def voltages(self, rows: Ints) -> Floats:
+        return self._voltages[self._table.slot[rows]]
+
     def take(self, rows: Ints | None = None) -> Candidates:
         rows = np.arange(self._size) if rows is None else rows
         slots = self._table.slot[rows]
-        return Candidates(self._x[slots], self.objectives[rows], np.zeros(len(rows)), self._memo[slots])
+        return Candidates(self._x[slots], self.objectives[rows], np.zeros(len(rows)), self._voltages[slots])
 
     def add(self, batch: Candidates) -> None:
         for first in range(0, len(batch.x), _BATCH):
@@ -81,7 +84,7 @@ class Archive:
     def _store(self, batch: Candidates) -> None:
         table = self._table
         if not len(self._x):
-            self._x, self._memo = (np.empty((len(table.slot), part.shape[1])) for part in (batch.x, batch.memo))
+            self._x, self._voltages = (np.empty((len(table.slot), part.shape[1])) for part in (batch.x, batch.voltages))
         new = np.flatnonzero(table.origin[: self._size] >= 0)
         slots, rows = table.slot[new], table.origin[new]
-        self._x[slots], self._memo[slots], table.origin[new] = batch.x[rows], batch.memo[rows], -1
+        self._x[slots], self._voltages[slots], table.origin[new] = batch.x[rows], batch.voltages[rows], -1

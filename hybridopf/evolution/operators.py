@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
 from hybridopf.evolution.archive import Archive
+from hybridopf.numerics.arrays import Floats, Ints
 
 _NEIGHBOUR_SAMPLE = 48
 

@@ -1,20 +1,19 @@
 """Evaluated candidates, and the rule that compares two of them."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 
 class Candidates(NamedTuple):
-    """A row for each candidate. `memo` is the evaluator's own, and is handed back with each child."""
+    """A row for each candidate. Its solved `voltages` start its children's power flows."""
 
     x: Floats
     objectives: Floats
     violation: Floats  # 0 when feasible
-    memo: Floats
+    voltages: Floats
 
     def take(self, rows: Ints | Bools | slice) -> "Candidates":
         return Candidates(*(array[rows] for array in self))
@@ -25,10 +24,6 @@ class Candidates(NamedTuple):
 
     def join(self, others: "Candidates") -> "Candidates":
         return Candidates(*(np.concatenate(pair) for pair in zip(self, others, strict=True)))
-
-
-# Takes trial vectors within their bounds and their parents' memos. It may repair the vectors.
-Evaluator = Callable[[Floats, Floats], Candidates]
 
 
 def no_worse(a: Candidates, b: Candidates) -> Bools:

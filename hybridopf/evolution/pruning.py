@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
-from hybridopf.jit import kernel, step
-from hybridopf.lanes import LANES, lane, load, maximum, minimum, splat
+from hybridopf.numerics.arrays import Bools, Floats, Ints
+from hybridopf.numerics.jit import kernel, step
+from hybridopf.numerics.lanes import LANES, lane, load, maximum, minimum, splat
 
 
 class Table(NamedTuple):

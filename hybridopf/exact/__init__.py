@@ -1,1 +1,1 @@
-"""The Pyomo formulation, the IPOPT back ends, anchors and the ε-constraint sweep."""
+"""The exact side, in three parts: talking to IPOPT (`ipopt`), the Pyomo model (`model`), and the `methods`."""

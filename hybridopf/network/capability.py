@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import listing
 from hybridopf.network import columns as col
 from hybridopf.network.case import Case
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 _ROUNDING = 1e-12  # pu
 

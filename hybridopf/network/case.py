@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError, listing
 from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Bools, Floats
 
 NOTES = "hybridopf_notes"  # the field in which a reader passes on its notes, and a written case keeps them
 AS_WRITTEN = "as written"  # set for a result folder's case, whose numbers are taken to mean what MATPOWER says

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
-from hybridopf.files import read_text
 from hybridopf.network import columns as col
 from hybridopf.network.case import NOTES
+from hybridopf.numerics.arrays import Floats
+from hybridopf.storage.files import read_text
 
 # Each field's first and last column, counted from 1. A bus's name stands in columns 6 to 17.
 _BUS = {

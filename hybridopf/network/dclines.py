@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.errors import listing
 from hybridopf.network import columns as col
 from hybridopf.network.case import Case
+from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
 
 PF, QF, QT, VF, VT, PMIN, PMAX, QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = 3, *range(5, 17)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf import files
 from hybridopf.errors import InputError
 from hybridopf.network.octave_text import read_octave_text
+from hybridopf.storage import files
 
 _OCTAVE_TEXT = re.compile(rb"(?:[#%][^\n]*\n|\s)*?[#%] name: ")
 

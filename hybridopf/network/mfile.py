@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_text
 from hybridopf.network import columns as col
 from hybridopf.network.case import AS_WRITTEN, NOTES
 from hybridopf.network.matfile import read_variables
@@ -18,6 +17,7 @@ from hybridopf.network.matlab import values
 from hybridopf.network.matlab.expressions import Budget
 from hybridopf.network.matlab.script import Script
 from hybridopf.network.matlab.values import MatlabError
+from hybridopf.storage.files import read_text
 
 MAX_CHAIN = 10  # files that load one another
 

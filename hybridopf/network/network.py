@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.errors import InputError, listing
 from hybridopf.network import columns as col
 from hybridopf.network import dclines
@@ -15,6 +14,7 @@ from hybridopf.network.capability import Capability, read_capability
 from hybridopf.network.case import Case
 from hybridopf.network.dclines import DcLines
 from hybridopf.network.topology import energise
+from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_bytes, read_text
 from hybridopf.network.case import Case, case_from_fields
 from hybridopf.network.cdf import read_cdf
 from hybridopf.network.mfile import read_m_file, read_mat_file
 from hybridopf.network.pandapower import fields_of_net, is_net, read_pandapower
 from hybridopf.network.psse import read_raw
+from hybridopf.storage.files import read_bytes, read_text
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import networkx as nx
 import numpy as np
 
-from hybridopf.arrays import Bools, Ints
 from hybridopf.errors import listing
 from hybridopf.network import columns as col
 from hybridopf.network.case import Case
+from hybridopf.numerics.arrays import Bools, Ints
 
 
 def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple[Bools, Bools, Ints]:

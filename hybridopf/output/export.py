@@ -10,7 +10,7 @@ from hybridopf.problem import Evaluation
 
 
 def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
-    problem = point.state.problem
+    problem = point.problem
     lines = [
         origin,
         *(
@@ -73,7 +73,6 @@ def solved_case(point: Evaluation) -> Case:
         solved[col.QD] = (buses.qd - network.by_bus(state.qg[0] * is_terminal)) * base
     for column, values in solved.items():
         bus[buses.row, column] = values
-    bus[buses.row[controls.capacitors], col.BS] = x[controls.qc]
 
     gen = network.gen_table.copy()
     for column, values in (
@@ -82,10 +81,10 @@ def solved_case(point: Evaluation) -> Case:
         (col.VG, state.vm[0, units.bus]),
     ):
         gen[units.row, column] = values
-    gen[units.row[controls.units], col.PG] = x[controls.pg]
 
     branch = np.pad(case.branch, ((0, 0), (0, 4)))
-    branch[branches.row[controls.taps], col.TAP] = x[controls.tap]
+    for group in controls.groups.values():
+        group.kind.export({"bus": bus, "gen": gen, "branch": branch}, network, group.elements, x[group.columns])
     flows = state.s_from[0].real, state.s_from[0].imag, state.s_to[0].real, state.s_to[0].imag
     branch[branches.row, col.PF :] = np.column_stack(flows) * base
     ratio = np.where(branch[branches.row, col.TAP] == 0, 1, branch[branches.row, col.TAP])

@@ -10,10 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hybridopf.errors import InfeasibleError, InputError, listing
-from hybridopf.files import to_json, write_file
 from hybridopf.output.record import (
     CHECKPOINT,
-    FORMAT_VERSION,
     INPUTS,
     OUTPUTS,
     REPORT,
@@ -24,8 +22,9 @@ from hybridopf.output.record import (
 )
 from hybridopf.output.store import PRIVATE, Store, copy_files, current, locked, remove_half_written
 from hybridopf.problem import Problem
+from hybridopf.storage.files import to_json, write_file
 
-__all__ = ["FORMAT_VERSION", "RunFolder", "claimed", "holds_run", "locked", "output_folder", "reopened"]
+__all__ = ["RunFolder", "claimed", "holds_run", "locked", "output_folder", "reopened"]
 
 _STATE = f"{CHECKPOINT}/state.npz"
 _CHECKPOINT_FILES = r"state\.npz|solves-[0-9a-f]+\.npz"

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hybridopf.arrays import Floats
-from hybridopf.files import write_file
+from hybridopf.numerics.arrays import Floats
+from hybridopf.storage.files import write_file
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888"

@@ -10,11 +10,12 @@ from typing import Any
 import tomli_w
 
 from hybridopf.errors import InputError, listing
-from hybridopf.files import read_arrays, read_json, read_text, to_json, write_file
 from hybridopf.network import format_case
 from hybridopf.output.store import current
 from hybridopf.problem import BUILT_IN, Problem, load
-from hybridopf.schema import read_toml
+from hybridopf.problem.controls import kind_of
+from hybridopf.storage.files import read_arrays, read_json, read_text, to_json, write_file
+from hybridopf.storage.schema import read_toml
 
 FORMAT_VERSION = 1
 RUN, CASE, MODEL, CHECKPOINT = "run.json", "case.m", "model.toml", "checkpoint"
@@ -118,4 +119,4 @@ def recognise(folder: Path) -> list[str]:
 
 def _holds_only_our_columns(path: Path, objectives: list[str]) -> bool:
     header = read_text(path).partition("\n")[0].split(",") if path.is_file() else [""]
-    return all(name in objectives or name.startswith(("pg_", "vg_", "tap_", "qc_")) for name in header)
+    return all(name in objectives or kind_of(name) for name in header)

@@ -7,26 +7,25 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader
 
+from hybridopf.numerics.arrays import Floats
 from hybridopf.output.digest import TextTable, run_tables
 from hybridopf.problem import Evaluation
-from hybridopf.problem.controls import UNITS
-from hybridopf.problem.limits import check_limits
 
 BINDING = 1e-4  # per unit to spare
 
 
 def explorable(title: str, points: Evaluation, selected: int) -> dict[str, Any]:
     """What the page needs to show any of these points."""
-    problem = points.state.problem
+    problem = points.problem
     network, controls, order = problem.network, problem.controls, problem.network.buses.number.argsort()
-    slacks = [unit for unit, _, _ in network.slacks]
+    slacks = network.solved_units.tolist()
     names = [*(f"pg_{network.unit_labels[unit]}" for unit in slacks), *controls.names]
     settings = np.hstack([points.state.pg[:, slacks] * network.base_mva, points.controls])
     limits: dict[str, int] = {}
     binding = [
         [
             limits.setdefault(f"{limit.name}: {limit.limit:.6g} {limit.unit}", len(limits))
-            for limit in check_limits(points, row, BINDING)
+            for limit in points.limits_within(row, BINDING)
         ]
         for row in range(len(settings))
     ]
@@ -36,15 +35,19 @@ def explorable(title: str, points: Evaluation, selected: int) -> dict[str, Any]:
         "objectives": points.objectives.tolist(),
         "selected": selected,
         "names": names,
-        "units": [UNITS[name.split("_")[0]] for name in names],
+        "units": ["MW"] * len(slacks) + [kind.unit for kind in controls.kinds],
         "settings": settings.round(4).tolist(),
         "buses": network.buses.number[order].tolist(),
-        "vmin": network.buses.vmin[order].tolist(),
-        "vmax": network.buses.vmax[order].tolist(),
+        "vmin": _finite(network.buses.vmin[order]),
+        "vmax": _finite(network.buses.vmax[order]),
         "vm": points.state.vm[:, order].round(4).tolist(),
         "limits": list(limits),
         "binding": [sorted(own) for own in binding],
     }
+
+
+def _finite(limits: Floats) -> list[float | None]:
+    return [limit if np.isfinite(limit) else None for limit in limits.tolist()]
 
 
 def page(

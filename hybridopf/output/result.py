@@ -13,17 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
-from hybridopf.files import (
-    read_arrays,
-    read_json,
-    read_text,
-    refuse_existing,
-    to_json,
-    write_arrays,
-    write_file,
-)
+from hybridopf.numerics.arrays import Floats
 from hybridopf.output import folder as folders
 from hybridopf.output.digest import run_tables
 from hybridopf.output.record import (
@@ -39,7 +30,16 @@ from hybridopf.output.record import (
     text_hash,
 )
 from hybridopf.output.store import current
-from hybridopf.problem import Evaluation, Problem, evaluate
+from hybridopf.problem import Evaluation, Problem, as_settings, evaluate
+from hybridopf.storage.files import (
+    read_arrays,
+    read_json,
+    read_text,
+    refuse_existing,
+    to_json,
+    write_arrays,
+    write_file,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class Result:
     front: pd.DataFrame
     reference: pd.DataFrame
     summary: dict[str, Any]
-    _voltages: Floats  # of each front point; on some networks Newton finds it from no other start
+    voltages: Floats  # of each front point; on some networks Newton finds it from no other start
     _problem: Callable[[], Problem]
 
     def __repr__(self) -> str:
@@ -92,7 +92,7 @@ class Result:
         refuse_existing(path, overwrite)
         write_file(
             path,
-            solved_case_text(self._evaluate([row]), path.stem, f"Row {row} of a front of {self.summary['model']}."),
+            solved_case_text(self.evaluate(row), path.stem, f"Row {row} of a front of {self.summary['model']}."),
         )
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -101,25 +101,27 @@ class Result:
 
         path = Path(path)
         refuse_existing(path, overwrite)
-        page = run_report(self.summary, self._evaluate(list(range(len(self._voltages)))))
+        page = run_report(self.summary, self.evaluate())
         folder = folders.RunFolder(path.parent)
         if path.name == REPORT and folder.store.is_ours():
             folder.add_report(page)
         else:
             write_file(path, page)
 
+    def evaluate(self, point: int | str | None = None) -> Evaluation:
+        """Solve the power flow of one point, "compromise" or a row counted from 0; by default of all."""
+        rows = list(range(len(self.voltages))) if point is None else [self._row(point)]
+        x = as_settings(self.problem, self.front.loc[rows])
+        return evaluate(self.problem, x, starts=self.voltages[rows], polish=True)
+
     def _row(self, point: int | str) -> int:
         if point == "compromise":
             return self.summary["compromise"]["row"]
-        if not str(point).isdecimal() or int(point) >= len(self._voltages):
+        if not str(point).isdecimal() or int(point) >= len(self.voltages):
             raise InputError(
-                f"unknown point {point!r}; choose 'compromise' or a row from 0 to {len(self._voltages) - 1}"
+                f"unknown point {point!r}; choose 'compromise' or a row from 0 to {len(self.voltages) - 1}"
             )
         return int(point)
-
-    def _evaluate(self, rows: list[int]) -> Evaluation:
-        x = self.problem._settings(self.front.loc[rows])
-        return evaluate(self.problem, x, starts=self._voltages[rows], polish=True)
 
 
 def csv_text(frame: pd.DataFrame) -> str:
@@ -143,7 +145,7 @@ def write_result(folder: Path, result: Result) -> None:
     write_arrays(
         folder / VOLTAGES,
         {"format_version": FORMAT_VERSION, "columns": list(numbers.columns)},
-        {"voltages": result._voltages, "front": numbers.to_numpy(float)},
+        {"voltages": result.voltages, "front": numbers.to_numpy(float)},
     )
     save_figure(result.plot(), folder / "front")
     write_file(folder / SUMMARY, to_json(result.summary) + "\n")

@@ -20,7 +20,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from hybridopf.errors import InputError
-from hybridopf.files import PARTIAL_SUFFIX, read_json, to_json, write_file
+from hybridopf.storage.files import PARTIAL_SUFFIX, read_json, to_json, write_file
 
 FORMAT_VERSION = 1
 PRIVATE = ".hybridopf"

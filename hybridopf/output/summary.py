@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hybridopf.analysis.indicators import compromise
-from hybridopf.arrays import Floats
-from hybridopf.exact.goal import Solution
-from hybridopf.exact.pieces import describe_relaxation
-from hybridopf.output.folder import FORMAT_VERSION
+from hybridopf.exact.ipopt.locate import file_options
+from hybridopf.exact.model.goal import Solution
+from hybridopf.exact.model.pieces import describe_relaxation
+from hybridopf.numerics.arrays import Floats
+from hybridopf.output.record import FORMAT_VERSION
 from hybridopf.problem import Problem, evaluate
 
 if TYPE_CHECKING:
-    from hybridopf.exact.anchors import Payoff
-    from hybridopf.hybrid.run import Outcome
-    from hybridopf.hybrid.settings import Resolved
+    from hybridopf.exact.methods.anchors import Payoff
+    from hybridopf.search.run import Outcome
+    from hybridopf.search.settings import Resolved
 
 _PACKAGES = "hybridopf", "numpy", "scipy", "numba", "pyomo", "casadi", "moocore", "pymoo"
 
@@ -88,6 +89,7 @@ def run_summary(problem: Problem, settings: "Resolved", outcome: "Outcome") -> d
         | ({} if "ideal" in common else own_scale)
         | {
             "settings": settings.record(),
+            "ipopt_options": file_options(settings.solver),
             "seed": settings.seed,
             "finished": outcome.finished,
             "points": len(front),

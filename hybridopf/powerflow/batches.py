@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
-from hybridopf.lanes import LANES
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.lanes import LANES
 from hybridopf.powerflow import newton
-from hybridopf.powerflow.grid import Grid, allocate_work, flatten
+from hybridopf.powerflow.grid import Adjusted, Grid, allocate_work, flatten
 from hybridopf.powerflow.operating_point import (
     NEEDS_PIVOTING,
 )
@@ -59,7 +59,7 @@ class Batches:
     def run_kernel(self, grid: Grid, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
         solutions = np.empty((len(settings), 4 * len(self.network.buses)))
         report = np.empty((len(settings), newton.REPORT_COLUMNS))
-        q_ranges = self._q_ranges(settings) if options.switching else self._fixed_q_range
+        q_ranges = self._q_ranges(settings) if options.switching else self.fixed_q_range
         rules = (
             self.unloaded_pivots if options.count_pivots else np.nan,
             options.switching,
@@ -124,34 +124,34 @@ class Batches:
         """Each generator bus's lowest and highest Q. A slack bus is never switched, so its P does not matter."""
         network = self.network
         if not network.capability:
-            return self._fixed_q_range
+            return self.fixed_q_range
         pg, at_buses = np.zeros((len(settings), len(network.units))), np.zeros((len(network.buses), 2, len(settings)))
         pg[:, ~network.units.is_slack] = self.split(settings)[0]
         np.add.at(at_buses, network.units.bus, np.transpose(network.q_limits(pg), (2, 0, 1)))
         return np.ascontiguousarray(at_buses[self.grid.vg_bus].T)
 
     @cached_property
-    def _fixed_q_range(self) -> Floats:
+    def fixed_q_range(self) -> Floats:
         network = self.network
         return np.array([[network.by_bus(q)[self.grid.vg_bus] for q in (network.units.qmin, network.units.qmax)]])
 
     @cached_property
     def unloaded_pivots(self) -> float:
         """Count the Jacobian's negative pivots where no current flows; NaN if it is singular there."""
-        network, none = self.network, np.empty(0, int)
+        network = self.network
         at_buses, at_branches = np.zeros(len(network.buses)), np.zeros(len(network.branches))
         unloaded = replace(
             network,
             buses=replace(network.buses, pd=at_buses, qd=at_buses, gs=at_buses, bs=at_buses),
             branches=replace(network.branches, shunt=at_branches + 0j, ratio=at_branches + 1, shift=at_branches),
         )
-        grid = flatten(unloaded, none, none, at_branches)
+        grid = flatten(unloaded, Adjusted(), at_branches)
         setting = np.r_[np.zeros(len(grid.pg_bus)), np.ones(len(grid.vg_bus))][None]
         level = np.r_[at_buses + 1, at_buses][None]
         solution, report = np.empty((1, 4 * len(at_buses))), np.full((1, newton.REPORT_COLUMNS), np.nan)
         rules = np.nan, False, True, 0.0  # polishing takes the one step that factors the Jacobian
         work = allocate_work(grid, self.pattern)
-        newton.solve_batch(grid, self.pattern, work, setting, level, self._fixed_q_range, *rules, solution, report)
+        newton.solve_batch(grid, self.pattern, work, setting, level, self.fixed_q_range, *rules, solution, report)
         return float(report[0, newton.NEGATIVE_PIVOTS])
 
     def _rescue(self, setting: Floats, start: Floats, options: Options) -> tuple[Floats, Floats] | None:

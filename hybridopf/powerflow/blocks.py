@@ -1,8 +1,8 @@
 """LU factors of a matrix of 2×2 blocks, with fixed pivots, for eight candidates at once."""
 
-from hybridopf.arrays import Floats
-from hybridopf.jit import step
-from hybridopf.lanes import Lanes, absolute, load, minimum, splat, store, where_above
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.jit import step
+from hybridopf.numerics.lanes import Lanes, absolute, load, minimum, splat, store, where_above
 from hybridopf.powerflow.pattern import Pattern
 
 Block = tuple[Lanes, Lanes, Lanes, Lanes]  # by rows

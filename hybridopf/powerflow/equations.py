@@ -2,9 +2,9 @@
 
 from math import factorial, pi
 
-from hybridopf.arrays import Floats
-from hybridopf.jit import step
-from hybridopf.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.jit import step
+from hybridopf.numerics.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import Block, clear_fill, enter_block, load_block, store_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work

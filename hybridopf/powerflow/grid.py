@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
-from hybridopf.lanes import LANES, allocate
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.lanes import LANES, allocate
 from hybridopf.powerflow.pattern import Pattern, block_count, indices
 
 # Columns of Grid.bus. G and B are the self admittance without the controlled taps and capacitors.
@@ -17,6 +17,16 @@ G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX, SHIFT = ra
 # Rows of Work.bus, for each bus.
 VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q, Q_DRAWN = range(12)
 BUS_ROWS = 12
+
+
+NO_ELEMENTS: Ints = np.empty(0, int)
+
+
+class Adjusted(NamedTuple):
+    """The elements at which a setting replaces each parameter, in the order of its columns after pg and vg."""
+
+    ratio: Ints = NO_ELEMENTS  # branches
+    susceptance: Ints = NO_ELEMENTS  # buses
 
 
 class Grid(NamedTuple):
@@ -47,9 +57,10 @@ class Work(NamedTuple):
     counters: Ints  # for each lane
 
 
-def flatten(network: Network, taps: Ints, capacitors: Ints, shift: Floats) -> Grid:
+def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
     """`shift` is each branch's phase shift, with the whole turns that the buses' angles follow."""
     buses, units, branches = network.buses, network.units, network.branches
+    taps, capacitors = adjusted.ratio, adjusted.susceptance
     ratio = branches.ratio.copy()
     ratio[taps] = 1.0
     turns = ratio * np.exp(1j * branches.shift)

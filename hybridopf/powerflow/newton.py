@@ -4,9 +4,9 @@ from math import isnan
 
 import numpy as np
 
-from hybridopf.arrays import Floats
-from hybridopf.jit import kernel, step
-from hybridopf.lanes import LANES, absolute, lane, load, maximum, splat, store
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.jit import kernel, step
+from hybridopf.numerics.lanes import LANES, absolute, lane, load, maximum, splat, store
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import SMALLEST_PIVOT, factor, substitute
 from hybridopf.powerflow.equations import injections, jacobian, mismatch, place, violation

@@ -7,8 +7,8 @@ determinant has changed sign. Two such changes cancel, so voltages and angles ar
 
 from math import isnan, pi
 
-from hybridopf.jit import step
-from hybridopf.lanes import Lanes, absolute, load, maximum, minimum, splat, where_above
+from hybridopf.numerics.jit import step
+from hybridopf.numerics.lanes import Lanes, absolute, load, maximum, minimum, splat, where_above
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import load_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hybridopf.arrays import Bools, Ints
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Bools, Ints
 
 
 def indices(values: object) -> Ints:

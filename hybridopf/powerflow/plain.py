@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
-from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Bools, Complexes, Floats
 
 _DENSE_UP_TO = 80  # load buses; ARPACK needs more rows than eigenvalues, and is no faster below this
 

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.powerflow import newton, stability
 from hybridopf.powerflow.batches import Batches, Options
-from hybridopf.powerflow.grid import FREE_ANGLE, Grid, flatten
+from hybridopf.powerflow.grid import FREE_ANGLE, Adjusted, Grid, flatten
 from hybridopf.powerflow.operating_point import (
     CONVERGED,
     DIVERGED,
@@ -41,11 +41,11 @@ class Flows:
 class PowerFlow:
     """Solves batches of settings: rows of pg, vg, taps and capacitors, in per unit."""
 
-    def __init__(self, network: Network, taps: Ints, capacitors: Ints) -> None:
+    def __init__(self, network: Network, adjusted: Adjusted) -> None:
         self.network = network
         self.pattern = analyse(network)
         self.linear_flow = LinearFlow(network)
-        self.grid = flatten(network, taps, capacitors, self.linear_flow.shift)
+        self.grid = flatten(network, adjusted, self.linear_flow.shift)
         self.batches = Batches(network, self.grid, self.pattern)
         self._local = threading.local()
 
@@ -89,7 +89,7 @@ class PowerFlow:
         def compiled(settings: Floats, voltages: Floats, index: Floats) -> None:
             if not hasattr(self._local, "krylov"):
                 self._local.krylov = stability.allocate_krylov(self.grid)
-            stability.modal_batch(*self._workspace(), self._local.krylov, settings, voltages, index)
+            stability.modal_batch(*self.batches.workspace(), self._local.krylov, settings, voltages, index)
 
         def plain(circuit: Circuit, voltage: Complexes) -> float:
             return (1 / circuit.modes(voltage, 1).values[0]).real
@@ -98,7 +98,7 @@ class PowerFlow:
 
     def l_index(self, settings: Floats, voltages: Floats, threads: int = 1) -> Floats:
         def compiled(settings: Floats, voltages: Floats, index: Floats) -> None:
-            stability.lindex_batch(*self._workspace(), settings, voltages, index)
+            stability.lindex_batch(*self.batches.workspace(), settings, voltages, index)
 
         def plain(circuit: Circuit, voltage: Complexes) -> float:
             return np.abs(1 - circuit.no_load_voltage(voltage) / voltage).max()
@@ -192,9 +192,6 @@ class PowerFlow:
         bus = self.grid.bus.copy()
         bus[self.grid.vg_bus, FREE_ANGLE] = 0
         return self.grid._replace(bus=bus)
-
-    def _workspace(self) -> tuple[object, ...]:
-        return self.batches.workspace()
 
     def _index(
         self,

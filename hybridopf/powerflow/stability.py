@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
-from hybridopf.jit import kernel, step
-from hybridopf.lanes import (
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.jit import kernel, step
+from hybridopf.numerics.lanes import (
     LANES,
     Lanes,
     absolute,

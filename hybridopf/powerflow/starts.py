@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from hybridopf.arrays import Floats
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats
 
 _ASSUMED_LOSS = 0.02  # of the demand
 

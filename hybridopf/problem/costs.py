@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from hybridopf.arrays import Floats, Ints
 from hybridopf.network import Case, Network
 from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Floats, Ints
 
 MAX_PIECES = 1000  # of one generator
 _ENVELOPE_LINES = 24

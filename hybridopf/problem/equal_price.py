@@ -2,8 +2,8 @@
 
 from math import inf
 
-from hybridopf.arrays import Floats
-from hybridopf.jit import kernel, step
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.jit import kernel, step
 
 _RESOLUTION = 1e-12  # pu
 _MOST_HALVINGS = 200

@@ -2,18 +2,15 @@
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError
-from hybridopf.problem.limits import TOLERANCE, Limit, check_limits, further_excess
+from hybridopf.numerics.arrays import Bools, Floats
+from hybridopf.problem.definition import Definition
+from hybridopf.problem.limits import TOLERANCE, Limit, check_limits, further_excess, limit_excesses
 from hybridopf.problem.objectives import Objective
 from hybridopf.problem.state import State
-
-if TYPE_CHECKING:
-    from hybridopf.problem.problem import Problem
 
 log = logging.getLogger("hybridopf")
 
@@ -27,6 +24,7 @@ class Evaluation:
     violation: Floats  # the summed excess, in pu, of the limits that are passed
     converged: Bools
     state: State
+    problem: Definition
 
     @property
     def feasible(self) -> Bools:
@@ -34,11 +32,23 @@ class Evaluation:
 
     def violations(self, row: int) -> list[Limit]:
         """Every limit that one candidate passes, the worst first."""
-        return check_limits(self, row, -TOLERANCE) if self.converged[row] else []
+        return self.limits_within(row, -TOLERANCE) if self.converged[row] else []
+
+    def limits_within(self, row: int, margin: float) -> list[Limit]:
+        """List one solved candidate's limits with less than `margin` to spare, in per unit, the most exceeded first."""
+        state = self.state.rows(slice(row, row + 1 or None))
+        return check_limits(self.problem, state, self.controls[row], self.objectives[row], margin)
+
+    def limit_excesses(self) -> Floats:
+        """Return `limits.limit_excesses` for every candidate, with a row of NaN for one that diverged."""
+        solved = limit_excesses(self.problem, self.state.rows(self.converged))
+        excesses = np.full((len(self.converged), solved.shape[1]), np.nan)
+        excesses[self.converged] = solved
+        return excesses
 
 
 def evaluate(
-    problem: "Problem",
+    problem: Definition,
     x: Floats,
     *,
     starts: Floats | None = None,
@@ -66,15 +76,15 @@ def evaluate(
         values = {quantity.name: measure(quantity, sound) for quantity in problem.quantities}
         for column, objective in enumerate(problem.objectives):
             objectives[solved, column] = values[objective.name]
-        violation[solved] += further_excess(sound, x[solved], values, tolerance, check_controls)
+        violation[solved] += further_excess(problem, sound, x[solved], values, tolerance, check_controls)
         defined = np.isfinite(objectives.sum(axis=1) + violation)
         if np.count_nonzero(defined) < len(sound.vm):
             _name_undefined(problem, values)
             violation[~defined] = np.inf
-    return Evaluation(x, objectives, violation, flows.converged, state)
+    return Evaluation(x, objectives, violation, flows.converged, state, problem)
 
 
-def _name_undefined(problem: "Problem", values: dict[str, Floats]) -> None:
+def _name_undefined(problem: Definition, values: dict[str, Floats]) -> None:
     """Warn, once for each problem, of a quantity that is NaN where the power flow is solved."""
     for name, own in values.items():
         if name not in problem.returned_nan and (count := np.isnan(own).sum()):

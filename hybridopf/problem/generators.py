@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import listing
 from hybridopf.network import Network
 from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import MAX_PIECES, Costs, Curve, read_costs
 from hybridopf.problem.modelfile import Generator, ModelFile
 from hybridopf.problem.sharing import Sharing, plan_sharing
-from hybridopf.schema import Document
+from hybridopf.storage.schema import Document
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,16 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from math import isfinite, isnan
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
-from hybridopf.problem.controls import UNITS
+from hybridopf.numerics.arrays import Bools, Floats, Ints
+from hybridopf.problem.definition import Definition
 from hybridopf.problem.state import State
-
-if TYPE_CHECKING:
-    from hybridopf.problem.evaluation import Evaluation
 
 TOLERANCE = 1e-6  # per unit; the definition of feasible
 
@@ -46,10 +43,10 @@ class Limit:
 
 
 def further_excess(
-    state: State, x: Floats, values: Mapping[str, Floats], tolerance: float, check_controls: bool
+    problem: Definition, state: State, x: Floats, values: Mapping[str, Floats], tolerance: float, check_controls: bool
 ) -> Floats:
     """Sum the excess of controls' values, capability curves, a slack's zones, bounds and users' constraints."""
-    problem, total = state.problem, np.zeros(len(x))
+    total = np.zeros(len(x))
     if check_controls:
         distance = np.abs(problem.controls.snap(x) - x)
         if distance.any():
@@ -68,16 +65,15 @@ def further_excess(
     return total
 
 
-def limit_excesses(evaluation: "Evaluation") -> Floats:
+def limit_excesses(problem: Definition, state: State) -> Floats:
     """Return the signed excess of every limit on a solved quantity, with shape (candidates, limits).
 
     An excess is in per unit and negative inside its limit. Each side of a range and each end of a
     branch has its own column, so a column is smooth in the controls; a slack's zone counts by its
     depth. Infinite limits have no column, and the order is fixed for a problem. The controls' own
-    steps and ranges are left out. A candidate whose power flow diverged has a row of NaN.
+    steps and ranges are left out.
     """
-    state = evaluation.state.rows(evaluation.converged)
-    problem, columns = state.problem, []
+    columns = []
     for band in _network_bands(state):
         for value in band.values:
             columns.append((band.low - value)[:, _finite(band.low)])
@@ -89,25 +85,20 @@ def limit_excesses(evaluation: "Evaluation") -> Floats:
         if (upper := problem.upper_bounds.get(quantity.name)) is not None:
             value = np.asarray(quantity.numeric(state) if len(state.vm) else [], dtype=float)
             columns.append((value[:, None] - upper) / max(abs(upper), 1))
-    solved = np.hstack(columns)
-    excesses = np.full((len(evaluation.converged), solved.shape[1]), np.nan)
-    excesses[evaluation.converged] = solved
-    return excesses
+    return np.hstack(columns)
 
 
 def _finite(bounds: Floats) -> Bools:
     return np.asarray(np.isfinite(np.atleast_2d(bounds)).all(axis=0))
 
 
-def check_limits(evaluation: "Evaluation", row: int, margin: float) -> list[Limit]:
-    """List one candidate's limits with less than `margin` to spare, in per unit, the most exceeded first."""
-    state = evaluation.state.rows(slice(row, row + 1 or None))
+def check_limits(problem: Definition, state: State, x: Floats, objectives: Floats, margin: float) -> list[Limit]:
+    """List a single candidate's limits with less than `margin` to spare, in per unit, the most exceeded first."""
     found = [limit for band in _network_bands(state) for limit in band.within(margin)]
-    found += _control_limits(state, evaluation.controls[row])
+    found += _control_limits(state, x)
     found += _slack_zones(state)
-    if evaluation.converged[row]:
-        found += _upper_bounds(state, margin)
-        found += _undefined_objectives(state, evaluation.objectives[row])
+    found += _upper_bounds(problem, state, margin)
+    found += _undefined_objectives(problem, objectives)
     return sorted(found, key=lambda limit: -limit.excess)
 
 
@@ -178,13 +169,17 @@ def _control_limits(state: State, x: Floats) -> Iterator[Limit]:
     nearest = controls.snap(x)
     distance = np.abs(x - nearest) * problem.checked_scale
     for i in (distance > TOLERANCE).nonzero()[0].tolist():
-        kind, value = controls.names[i].split("_")[0], x.item(i)
-        if kind == "pg" and not units.pmin[controls.units[i]] <= value / base <= units.pmax[controls.units[i]]:
+        kind, value = controls.kinds[i], x.item(i)
+        if i < controls.pg.stop and not units.pmin[controls.units[i]] <= value / base <= units.pmax[controls.units[i]]:
             continue  # named with the network's limits
         lower, upper = controls.lower.item(i), controls.upper.item(i)
-        inside, held = lower < value < upper, lower == upper
-        what = "fixed value" if held else "range" if not inside else "prohibited zone" if kind == "pg" else "step"
-        yield Limit(f"{what} of {controls.names[i]}", value, nearest.item(i), UNITS[kind], distance.item(i))
+        if lower == upper:
+            what = "fixed value"
+        elif lower < value < upper:
+            what = "step" if kind.section else "prohibited zone"
+        else:
+            what = "range"
+        yield Limit(f"{what} of {controls.names[i]}", value, nearest.item(i), kind.unit, distance.item(i))
 
 
 def _slack_zones(state: State) -> Iterator[Limit]:
@@ -197,14 +192,13 @@ def _slack_zones(state: State) -> Iterator[Limit]:
             yield Limit(name, float(p * base), float(edge * base), "MW", float(abs(p - edge)))
 
 
-def _undefined_objectives(state: State, values: Floats) -> Iterator[Limit]:
-    for objective, value in zip(state.problem.objectives, values.tolist(), strict=True):
+def _undefined_objectives(problem: Definition, values: Floats) -> Iterator[Limit]:
+    for objective, value in zip(problem.objectives, values.tolist(), strict=True):
         if not isfinite(value):
             yield Limit(f"objective {objective.name}", value, np.nan, objective.unit, np.inf)
 
 
-def _upper_bounds(state: State, margin: float) -> Iterator[Limit]:
-    problem = state.problem
+def _upper_bounds(problem: Definition, state: State, margin: float) -> Iterator[Limit]:
     for quantity in problem.quantities:
         if (upper := problem.upper_bounds.get(quantity.name)) is not None:
             value = float(quantity.numeric(state)[0])

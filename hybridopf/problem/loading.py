@@ -11,12 +11,14 @@ import numpy as np
 
 from hybridopf.errors import InputError, listing, unknown
 from hybridopf.network import CASE_SUFFIXES, Case, Network, build_network, read_case
-from hybridopf.problem.controls import KINDS, build_controls, hold_fixed
-from hybridopf.problem.generators import build_generators
-from hybridopf.problem.modelfile import ModelFile, Preferences
+from hybridopf.problem.controls import KINDS
+from hybridopf.problem.controls.kind import Sources
+from hybridopf.problem.controls.vector import Controls, hold_fixed, join_controls
+from hybridopf.problem.generators import Generators, build_generators
+from hybridopf.problem.modelfile import ModelFile, Preferences, WholeModelFile
 from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective
 from hybridopf.problem.problem import Problem
-from hybridopf.schema import Document, read_toml
+from hybridopf.storage.schema import Document, read_toml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -42,8 +44,8 @@ def load(
 ) -> Problem:
     """Read a bundled model, a model file, a case file or a PYPOWER dictionary.
 
-    `bounds` and `weights` add to the model's preferences. `continuous` drops the steps of its taps
-    and capacitors.
+    `bounds` and `weights` add to the model's preferences. `continuous` drops the steps of its
+    devices.
 
     >>> load("ieee30", ["cost", "vdev"]).control_names[:2]
     ['pg_2', 'pg_5']
@@ -61,18 +63,15 @@ def load(
         chosen = _objectives(default if statement.objectives is None else statement.objectives, document)
     else:
         chosen = _objectives(objectives, Document(""))
-    _check_names(
-        [*(objective.name for objective in chosen), *(constraint.name for constraint in constraints)],
-        constraints,
-    )
     preferences = _preferences(statement.preferences, bounds or {}, weights or {}, chosen, document)
     statement = statement.model_copy(update={"objectives": [o.name for o in chosen], "preferences": preferences})
     if continuous:
         statement = statement.with_continuous_steps()
 
-    controls = build_controls(network, generators, statement, document)
+    controls = _controls(network, generators, statement, document)
+    _check_names([*(objective.name for objective in chosen), *(c.name for c in constraints)], constraints, controls)
     free = Problem(name, statement, network, generators, controls, chosen, tuple(constraints))
-    problem = replace(free, controls=hold_fixed(controls, lambda: free.case_controls, statement, document))
+    problem = replace(free, controls=hold_fixed(controls, statement.fixed, lambda: free.case_controls, document))
     for quantity in problem.quantities:
         if quantity.lacks and (missing := quantity.lacks(problem)):
             usable = [key for key, other in BUILT_IN.items() if not (other.lacks and other.lacks(problem))]
@@ -83,21 +82,29 @@ def load(
 def _read(model: Source) -> tuple[str, Document, ModelFile, Case]:
     if isinstance(model, Mapping):
         case = read_case(model)
-        return "case", Document(case.source), ModelFile(case="case.m"), case
+        return "case", Document(case.source), WholeModelFile(case="case.m"), case
     path = Path(model)
     if str(model) in bundled_models():
         path = bundled("models") / f"{model}.toml"
     elif path.suffix.lower() not in (".toml", *CASE_SUFFIXES) and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"{unknown('model', model, bundled_models())}; or give a .toml, .m or .mat file")
     if path.suffix.lower() != ".toml":
-        return path.stem, Document(str(path)), ModelFile(case=path.name), read_case(path)
+        return path.stem, Document(str(path)), WholeModelFile(case=path.name), read_case(path)
     document, data = read_toml(path)
-    statement = document.parse(ModelFile, data)
+    statement = document.parse(WholeModelFile, data)
     for folder in (path.parent, bundled("cases")):
         if os.path.isfile(folder / statement.case):  # noqa: PTH113 - Path.is_file raises on an overlong name
             return path.stem, document, statement, read_case(folder / statement.case)
     names = listing(sorted(case.name for case in bundled("cases").glob("*.m")))
     raise document.error(["case"], f"{statement.case!r} is neither beside this file nor a bundled case ({names})")
+
+
+def _controls(network: Network, generators: Generators, model: ModelFile, document: Document) -> Controls:
+    chosen = {}
+    for kind in KINDS.values():
+        sections = getattr(model, kind.section) if kind.section else []
+        chosen[kind] = kind.choose(Sources(network, generators.allowed, sections, document))
+    return join_controls(network, chosen)
 
 
 def _with_voltage_limits(network: Network, model: ModelFile) -> Network:
@@ -125,11 +132,12 @@ def _objectives(wanted: Sequence[str | Objective] | str, document: Document) -> 
     return tuple(chosen)
 
 
-def _check_names(names: list[str], constraints: Sequence[Constraint]) -> None:
+def _check_names(names: list[str], constraints: Sequence[Constraint], controls: Controls) -> None:
+    prefixes = "|".join({"qg", *(kind.prefix for kind in controls.kinds)})
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"{name!r} is named twice among the objectives and constraints")
-        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or re.match(rf"({'|'.join(KINDS)}|qg)_?\d", name):
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or re.match(rf"({prefixes})_?\d", name):
             raise InputError(f"{name!r} cannot name a column: use letters, digits and _, and no control's name")
     for constraint in constraints:
         if constraint.name in BUILT_IN:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from hybridopf.arrays import Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem.costs import Costs
 
 _FAR = 1e3  # pu beyond a bus's output; stands in for an infinite limit

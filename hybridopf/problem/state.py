@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from hybridopf.problem.problem import Problem
+from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.problem.system import System
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +18,11 @@ class State:
     `s_from` and `s_to` for each branch. `bus`, `unit` and `branch` give a column's number.
     """
 
-    problem: "Problem"
-    _setting: Floats
-    _voltage: Floats
-    _injection: Floats
-    _threads: int = 1
+    problem: System
+    setting: Floats  # the controls
+    voltage: Floats  # vm, then va
+    injection: Floats  # P, then Q, at each bus
+    threads: int = 1
 
     def bus(self, number: int) -> int:
         return _find("bus", str(number), self.problem.network.buses.number.astype(str).tolist())
@@ -40,25 +37,25 @@ class State:
 
     def rows(self, which: slice | Bools | Ints) -> "State":
         """The state of some of the candidates."""
-        return State(self.problem, self._setting[which], self._voltage[which], self._injection[which], self._threads)
+        return State(self.problem, self.setting[which], self.voltage[which], self.injection[which], self.threads)
 
     @property
     def vm(self) -> Floats:
-        return self._voltage[:, : len(self.problem.network.buses)]
+        return self.voltage[:, : len(self.problem.network.buses)]
 
     @property
     def va(self) -> Floats:
-        return self._voltage[:, len(self.problem.network.buses) :]
+        return self.voltage[:, len(self.problem.network.buses) :]
 
     @cached_property
     def pg(self) -> Floats:
         network, controls = self.problem.network, self.problem.controls
-        pg = np.empty((len(self._setting), len(network.units)))
-        pg[:, controls.units] = self._setting[:, controls.pg]
+        pg = np.empty((len(self.setting), len(network.units)))
+        pg[:, controls.units] = self.setting[:, controls.pg]
         if lines := network.dc_lines:
             pg[:, lines.receiving] = lines.received(pg[:, lines.sending])
         for unit, bus, others in network.slacks:
-            pg[:, unit] = self._injection[:, bus] + network.buses.pd[bus]
+            pg[:, unit] = self.injection[:, bus] + network.buses.pd[bus]
             for other in others:
                 pg[:, unit] -= pg[:, other]
         return pg
@@ -86,23 +83,22 @@ class State:
     def bus_qg(self) -> Floats:
         """The reactive output that each bus's limits bound."""
         buses, units = self.problem.network.buses, self.problem.network.units
-        output = self._injection[:, len(buses) :] + buses.qd
+        output = self.injection[:, len(buses) :] + buses.qd
         for unit in units.q_per_p.nonzero()[0]:
             output[:, units.bus[unit]] -= units.q_per_p[unit] * self.pg[:, unit]
         return output
 
     @cached_property
-    def _branch_ends(self) -> tuple[Complexes, Complexes]:
+    def branch_ends(self) -> tuple[Complexes, Complexes]:
         """The voltages at the two ends of each series impedance."""
         branches, controls = self.problem.network.branches, self.problem.controls
-        ratio = branches.ratio[None].repeat(len(self._setting), axis=0)
-        ratio[:, controls.taps] = self._setting[:, controls.tap]
+        ratio = controls.parameter("ratio", branches.ratio, self.setting)
         voltage = self.vm * np.exp(1j * self.va)
         return voltage[:, branches.start] * np.exp(-1j * branches.shift) / ratio, voltage[:, branches.end]
 
     @cached_property
     def _branch_power(self) -> tuple[Complexes, Complexes]:
-        branches, (start, end) = self.problem.network.branches, self._branch_ends
+        branches, (start, end) = self.problem.network.branches, self.branch_ends
         current, shunt = branches.series * (start - end), branches.shunt
         return start * np.conj(current + shunt * start), end * np.conj(shunt * end - current)
 

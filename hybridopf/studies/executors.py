@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from hybridopf.errors import InputError
-from hybridopf.hybrid.settings import Resolved
 from hybridopf.problem import Problem
+from hybridopf.search.settings import Resolved
 from hybridopf.studies.trial import Trial, run_trial
 
 Jobs = Mapping[str, tuple[Problem, Resolved]]

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from hybridopf.analysis.indicators import sample_rows
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.output.plots import COLOURS, plain, tidy
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.statistics import SOLVER_TOLERANCE, quartiles

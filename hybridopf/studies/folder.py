@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_json, to_json, write_file
 from hybridopf.output.store import Store, copy_files, current, hashes_under, locked
+from hybridopf.storage.files import read_json, to_json, write_file
 
 EARLIER = "earlier"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hybridopf.hybrid.monitor import Progress
-from hybridopf.hybrid.settings import MAX_ARCS, MAX_LEVELS, Resolved
+from hybridopf.search.monitor import Progress
+from hybridopf.search.settings import MAX_ARCS, MAX_LEVELS, Resolved
 from hybridopf.studies.executors import Jobs, run_locally, run_on_cluster
 from hybridopf.studies.plan import Plan, Scenario, digest
 from hybridopf.studies.trial import FEASIBLE, Trial, empty_trial, load_trial

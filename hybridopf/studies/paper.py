@@ -10,15 +10,15 @@ import pandas as pd
 
 from hybridopf.api import resume, solve
 from hybridopf.errors import InfeasibleError, InputError, unknown
-from hybridopf.files import write_file
-from hybridopf.hybrid.monitor import Progress
-from hybridopf.hybrid.settings import make_settings
 from hybridopf.output.digest import TextTable, number
 from hybridopf.output.folder import holds_run
 from hybridopf.output.result import PathLike, Result, csv_text
 from hybridopf.output.typeset import latex, markdown
-from hybridopf.problem import Problem, load
+from hybridopf.problem import Problem, as_settings, load
 from hybridopf.problem.loading import bundled
+from hybridopf.search.monitor import Progress
+from hybridopf.search.settings import make_settings
+from hybridopf.storage.files import write_file
 from hybridopf.studies.folder import opened, publishing
 
 FORMAT_VERSION = 1
@@ -63,7 +63,7 @@ def published(problem: Problem, scenario: int) -> pd.DataFrame:
     rows = printed.assign(method=printed["method"] + ", printed").set_index("method")[problem.objective_names].copy()
     settings = _printed_settings(problem, scenario)
     if len(settings):
-        x = problem._settings(settings)
+        x = as_settings(problem, settings)
         x[:, problem.controls.vg] = problem.case_controls[problem.controls.vg]
         rows.loc[REPLAYED] = problem.evaluate(x).objectives[0]
     return rows
@@ -169,7 +169,7 @@ def _settings(problem: Problem, scenario: int, results: dict[str, Result | None]
     columns = {}
     for method, result in results.items():
         if result:
-            qg = result._evaluate([result._row("compromise")]).state.qg[0] * problem.network.base_mva
+            qg = result.evaluate("compromise").state.qg[0] * problem.network.base_mva
             columns[method] = pd.concat(
                 [result.compromise, pd.Series(qg, [f"qg_{label}" for label in problem.network.unit_labels])]
             )

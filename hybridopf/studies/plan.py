@@ -11,14 +11,15 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
-import hybridopf
 from hybridopf.api import resolve_settings
 from hybridopf.errors import InputError, unknown
-from hybridopf.files import to_json
-from hybridopf.hybrid.settings import SEEDINGS, Levels, Resolved
 from hybridopf.problem import BUILT_IN, Problem, load
-from hybridopf.schema import Document, Strict, read_toml
+from hybridopf.search.algorithms import entry_of
+from hybridopf.search.settings import SEEDINGS, Levels, Resolved
+from hybridopf.storage.files import to_json
+from hybridopf.storage.schema import Document, Strict, read_toml
 from hybridopf.studies.identity import UnknownIdentity, fingerprint
+from hybridopf.version import __version__
 
 FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000
@@ -115,7 +116,7 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
     for problem in _problems(study, home):
         name = f"{problem.name}: {', '.join(problem.objective_names)}"
         identity = identify([q for q in problem.quantities if BUILT_IN.get(q.name) is not q])
-        key = digest(hybridopf.__version__, problem.sha256(), [identity.mark] if identity.mark else [])
+        key = digest(__version__, problem.sha256(), [identity.mark] if identity.mark else [])
         if any(other.key == key for other in scenarios):
             continue
         if repeats := sum(
@@ -173,7 +174,7 @@ def _methods(study: StudyFile, problem: Problem, document: Document, home: Path)
     for algorithm, seeding, share, normalised in product(study.algorithms, *axes):
         if isinstance(algorithm, str) and "+" in algorithm:  # spdea+anchors has a seeding of its own
             algorithm, seeding = algorithm.split("+", 1)
-        if algorithm == "epsilon":  # it has no population to seed
+        if not entry_of(algorithm).has_population:
             seeding = share = normalised = None
         if seeding == "none":
             share = None

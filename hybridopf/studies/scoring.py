@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hybridopf.analysis.indicators import Yardstick, non_dominated
-from hybridopf.arrays import Floats
 from hybridopf.errors import InfeasibleError, InputError
-from hybridopf.files import read_arrays, write_arrays
+from hybridopf.numerics.arrays import Floats
+from hybridopf.storage.files import read_arrays, write_arrays
 from hybridopf.studies.plan import Scenario, digest
 from hybridopf.studies.statistics import FRONT_INDICATORS, tolerance
 from hybridopf.studies.trial import Trial

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 
 # Each indicator, and the sign that makes more better. The value is the indicator of a single objective.
 FRONT_INDICATORS = {"hypervolume_share": 1, "igd_plus": -1, "additive_epsilon": -1}

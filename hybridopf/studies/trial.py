@@ -2,18 +2,17 @@
 
 import threading
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InfeasibleError, InputError
-from hybridopf.files import read_arrays, write_arrays
-from hybridopf.hybrid.monitor import Monitor
-from hybridopf.hybrid.settings import PYMOO_ALGORITHMS, Resolved
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
+from hybridopf.search.monitor import Monitor
+from hybridopf.search.settings import Resolved
+from hybridopf.storage.files import read_arrays, write_arrays
 
 FORMAT_VERSION = 2  # 1 credited a sweep's points only at its end
 FEASIBLE, NOTHING_FEASIBLE = "feasible", "nothing feasible"
@@ -71,13 +70,12 @@ def empty_trial(problem: Problem, status: str) -> Trial:
 
 def run_trial(problem: Problem, settings: Resolved) -> Trial:
     """The clock starts once imports and compiled kernels are loaded; starting IPOPT is on it."""
-    from hybridopf.hybrid.run import run
-    from hybridopf.hybrid.task import warm_up
+    from hybridopf.search.decoding import warm_up
+    from hybridopf.search.run import run
 
     with _ONE_AT_A_TIME:
         warm_up(problem)
-        if settings.algorithm in PYMOO_ALGORITHMS:
-            import_module("hybridopf.hybrid.baselines")
+        settings.entry.load()
         monitor, found = Monitor(), empty_trial(problem, NOTHING_FEASIBLE)
         monitor.history = []
         front, controls = found.front, found.controls

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from hybridopf.analysis.indicators import compromise, sample_rows
-from hybridopf.files import write_file
 from hybridopf.output.plots import save_figure
 from hybridopf.output.report import explorable, page
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
+from hybridopf.storage.files import write_file
 from hybridopf.studies.figures import scenario_figures
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.study import Study

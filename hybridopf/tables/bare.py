@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
+from hybridopf.problem.controls import kind_of, prefix_for
 
 SAMPLE = 200  # points that are enough to tell an order
 
@@ -42,7 +43,7 @@ def order_of_kind(kind: str, count: int, problem: Problem) -> Order | None:
     controls = [name for name in problem.control_names if name.startswith(f"{kind}_")]
     if len(controls) == count:
         return Order(controls, f"the {kind} controls in front.csv's order")
-    if kind in ("pg", "qg") and len(problem.network.unit_labels) == count:
+    if kind in (prefix_for("pg"), "qg") and len(problem.network.unit_labels) == count:
         return Order([f"{kind}_{label}" for label in problem.network.unit_labels], f"{kind} of every generator")
     return None
 
@@ -115,7 +116,7 @@ def _agreement(order: Order, values: Floats, problem: Problem) -> float:
         if name not in limits or not len(column):
             total += 0.5  # an objective speaks neither for nor against
             continue
-        if name.startswith(("vg_", "tap_")) and not 0.7 < np.median(column) < 1.4:
+        if (kind := kind_of(name)) and kind.near_one and not 0.7 < np.median(column) < 1.4:
             return 0.0
         low, high = limits[name]
         margin = 0.01 * (high - low)

@@ -3,7 +3,7 @@
 from hybridopf.tables.grid import Grid
 from hybridopf.tables.headings import Vocabulary, split_unit
 from hybridopf.tables.numbers import is_missing, is_number
-from hybridopf.tables.wordings import is_bus_heading
+from hybridopf.tables.wordings import AT_BUSES, is_bus_heading
 
 _ROWS_SEARCHED, _WIDEST = 20, 40
 
@@ -48,4 +48,4 @@ def _at_bus(text: str, bus: str, vocabulary: Vocabulary) -> str:
     words, unit = split_unit(text)
     numbered = f"{words}_{bus} ({unit})" if unit else f"{words}_{bus}"
     heading = vocabulary.recognise(numbered)
-    return numbered if heading and heading.kind in ("pg", "vg", "qg", "qc") else ""
+    return numbered if heading and heading.kind in AT_BUSES else ""

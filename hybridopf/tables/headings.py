@@ -176,7 +176,7 @@ def _control(words: str, unit: str) -> Heading | None:
     kind = next((kind for kind, pattern in wordings.CONTROLS.items() if pattern.fullmatch(prefix)), None)
     if kind == NTH_COLUMN:
         numbers = numbers[-1:]  # writetable numbers a matrix's columns as Var1_1, Var1_2
-    if kind is None or (kind != "tap" and len(numbers) > 1 and " " in found[2]):
+    if kind is None or (kind not in wordings.AT_BRANCHES and len(numbers) > 1 and " " in found[2]):
         return None
     return Heading(kind, numbers, unit)
 

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 from hybridopf.errors import listing
 from hybridopf.problem import Problem
-from hybridopf.problem.controls import find_branches
+from hybridopf.problem.controls import KINDS, kind_of, prefix_for
+from hybridopf.problem.controls.branches import BranchKind, find_branches
 from hybridopf.tables.headings import Heading
 
-_COUNTED = {"pg": "generators", "qg": "generators", "vg": "generator buses", "tap": "taps", "qc": "capacitor banks"}
+_COUNTED = {prefix: kind.plural for prefix, kind in KINDS.items()} | {"qg": "generators"}
+# What the network's own results are printed under, beside the controls that set them.
+_ACTIVE, _REACTIVE, _VOLTAGE, _SHUNT = prefix_for("pg"), "qg", prefix_for("vg"), prefix_for("susceptance")
 
 
 class HeadingError(ValueError):
@@ -40,13 +43,13 @@ class Naming:
         self._separate_repeats()
 
     def _valid(self, kind: str) -> list[str]:
-        if kind in ("pg", "qg"):
+        if kind in (_ACTIVE, _REACTIVE):
             return [f"{kind}_{label}" for label in self.problem.network.unit_labels]
         return [name for name in self.problem.controls.names if name.startswith(f"{kind}_")]
 
     def _bank_or_generator(self, group: dict[int, Heading], others: dict[str, dict[int, Heading]]) -> dict[int, str]:
-        """Tell for each heading such as Q10 whether it is a bank ("qc") or a generator's output ("qg")."""
-        valid = {kind: self._valid(kind) for kind in ("qc", "qg")}
+        """Tell for each heading such as Q10 whether it is a bank or a generator's output."""
+        valid = {kind: self._valid(kind) for kind in (_SHUNT, _REACTIVE)}
         options = {
             position: [kind for kind in valid if _name(kind, heading.numbers) in valid[kind]]
             for position, heading in group.items()
@@ -64,7 +67,8 @@ class Naming:
                 raise HeadingError(position, f"bus {numbers[0]} has neither a capacitor bank nor a generator")
             if len(kinds) > 1 and len(free) != 1:
                 raise HeadingError(
-                    position, f"it may be the bank {_name('qc', numbers)} or the generator's {_name('qg', numbers)}"
+                    position,
+                    f"it may be the bank {_name(_SHUNT, numbers)} or the generator's {_name(_REACTIVE, numbers)}",
                 )
             chosen[position] = (free or kinds)[0]
         return chosen
@@ -73,10 +77,12 @@ class Naming:
         valid = self._valid(kind)
         names = {position: _name(kind, heading.numbers) for position, heading in group.items()}
         notes = []
-        for position, name in names.items():
-            if kind == "tap" and name not in valid and (meant := self._tap_meant(group[position].numbers, valid)):
-                notes.append(f"{name} is read as {meant}, with its value as the ratio at bus {meant.split('_')[1]}.")
-                names[position] = meant
+        if isinstance(device := KINDS.get(kind), BranchKind):
+            for position, name in names.items():
+                if name not in valid and (meant := self._branch_meant(device, group[position].numbers, valid)):
+                    bus = meant.split("_")[1]
+                    notes.append(f"{name} is read as {meant}, with its value as the {device.quantity} at bus {bus}.")
+                    names[position] = meant
         unknown = [position for position, name in names.items() if name not in valid]
         printed = {position: heading for position, heading in group.items() if not heading.mapped}
         if unknown and set(unknown) <= set(printed) and self._is_counted(kind, printed, valid):
@@ -86,8 +92,8 @@ class Naming:
                 "model's order; their numbers are not those of buses or branches."
             )
             return names | {position: valid[heading.numbers[0] - 1] for position, heading in printed.items()}
-        if kind == "vg" and set(valid) <= set(names.values()):
-            buses = {f"vg_{number}" for number in self.problem.network.buses.number}
+        if kind == _VOLTAGE and set(valid) <= set(names.values()):
+            buses = {f"{kind}_{number}" for number in self.problem.network.buses.number}
             self.load_voltages = [position for position in unknown if position in printed and names[position] in buses]
             names = {position: name for position, name in names.items() if position not in self.load_voltages}
         for position in unknown:
@@ -99,22 +105,22 @@ class Naming:
 
     def _is_counted(self, kind: str, group: dict[int, Heading], valid: list[str]) -> bool:
         """Whether the headings count all of their kind. The first generator may be left out if it is the slack."""
-        slack_first = kind == "pg" and valid[0] not in self.problem.controls.names
+        slack_first = kind == _ACTIVE and valid[0] not in self.problem.controls.names
         return _counts_from(1, len(valid), group) or (slack_first and _counts_from(2, len(valid), group))
 
-    def _tap_meant(self, numbers: tuple[int, ...], valid: list[str]) -> str | None:
-        """A tap named from its other end, by its row in the branch table, or with its buses run together."""
+    def _branch_meant(self, kind: BranchKind, numbers: tuple[int, ...], valid: list[str]) -> str | None:
+        """Find a device named from its other end, by its row in the branch table, or with its buses run together."""
         network = self.problem.network
         if len(numbers) == 1:
             found = [k for k, row in enumerate(network.branches.row.tolist()) if row + 1 == numbers[0]]
         else:
-            found = find_branches(network, *numbers[:3])
+            found = find_branches(network, numbers[:3], kind.in_case(network))
         if not found and len(numbers) == 3:  # T11_6_9
-            found = find_branches(network, numbers[1], numbers[2])
+            found = find_branches(network, numbers[1:], kind.in_case(network))
         if found:
-            name = f"tap_{network.branch_labels[found[0]]}"
+            name = f"{kind.prefix}_{network.branch_labels[found[0]]}"
             return name if name in valid else None
-        joined = [name for name in valid if name.count("_") == 2 and (int(name[4:].replace("_", "")),) == numbers]
+        joined = [name for name in valid if name.count("_") == 2 and (int("".join(name.split("_")[1:])),) == numbers]
         return joined[0] if len(joined) == 1 else None
 
     def _separate_repeats(self) -> None:
@@ -123,7 +129,9 @@ class Naming:
         for position, first in self.names.items():
             name, circuit = first, 1
             while (
-                name in taken and first.startswith("tap_") and f"{first}_{circuit + 1}" in self.problem.controls.names
+                name in taken
+                and isinstance(kind_of(first), BranchKind)
+                and f"{first}_{circuit + 1}" in self.problem.controls.names
             ):
                 circuit += 1
                 name = f"{first}_{circuit}"
@@ -134,7 +142,7 @@ class Naming:
 
 
 def _name(kind: str, numbers: tuple[int, ...]) -> str:
-    if kind in ("pg", "qg") and numbers[1:] == (1,):  # the first unit on a bus
+    if kind in (_ACTIVE, _REACTIVE) and numbers[1:] == (1,):  # the first unit on a bus
         numbers = numbers[:1]
     return "_".join(map(str, (kind, *numbers)))
 

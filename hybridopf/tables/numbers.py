@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.tables.grid import Stored, is_error_value
 from hybridopf.tables.markup import FOOTNOTE_MARK, plain
 from hybridopf.tables.units import unit_of

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
+from hybridopf.problem.controls import KINDS
 from hybridopf.tables import bare, numbers, units
 from hybridopf.tables.by_bus import as_one_column
 from hybridopf.tables.columns import columns_layout
@@ -231,7 +232,7 @@ class _Reader:
                 self.footnotes.append(f"{cells[row]!r} ({self.layout.place(points.records[row], i)})")
         # Dividing by 100 gives the nearest float to the printed number, which multiplying by 0.01 does not.
         values = np.where(sizes < 1, values / np.round(1 / sizes, 9), values * sizes)
-        if kind in ("vg", "tap"):
+        if kind in KINDS and KINDS[kind].near_one:
             for row in np.flatnonzero((values <= 0) | (values >= 5)).tolist():
                 cause = f"{cells[row]!r} is no value in per unit; write a percentage with its % sign"
                 raise self._cell_error(points, row, i, cause)

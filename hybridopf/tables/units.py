@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping
 
+from hybridopf.problem.controls import KINDS
+
 _POWER = {"pu": None, "mw": 1, "kw": 1e-3, "gw": 1e3}
 _REACTIVE = {"pu": None, "mvar": 1, "kvar": 1e-3}
-_RATIO = {"pu": 1, "ratio": 1, "%": 0.01}
 # For each kind, the factor from a unit to ours. None stands for the MVA base.
 _FACTORS: dict[str, Mapping[str, float | None]] = {
-    "pg": _POWER, "loss": _POWER, "qc": _REACTIVE, "qg": _REACTIVE, "qloss": _REACTIVE, "vg": _RATIO, "tap": _RATIO,
+    **{prefix: kind.table_units for prefix, kind in KINDS.items()},
+    "loss": _POWER, "qg": _REACTIVE, "qloss": _REACTIVE,
     "cost": {"$/h": 1, "$": 1, "€/h": 1, "£/h": 1, "k$/h": 1e3},
     "emission": {"t/h": 1, "t": 1, "kg/h": 1e-3},
     "vdev": {"pu": 1}, "modal": {"pu": 1}, "lindex": {"pu": 1},

@@ -5,6 +5,7 @@ The patterns match a heading in lower case, without its unit, spaces and punctua
 
 import re
 
+from hybridopf.problem.controls import KINDS
 from hybridopf.tables.markup import without_footnotes
 
 _ACTIVE = "(?:active|real|power|transmission|line|network|grid|system|total|mw)*"
@@ -28,19 +29,16 @@ _OBJECTIVES = {
 }
 OBJECTIVES = {name: re.compile(f"{_FILLER}(?:{words}){_FILLER}") for name, words in _OBJECTIVES.items()}
 
-_OF_UNIT = "(?:of|at)?(?:generator|gen|unit|g)?"
 # What stands before the number. "q" is a bank or a generator, whichever the bus has.
-_CONTROLS = {
-    "pg": f"(?:slack|swing)?(?:generator|gen)?(?:p|(?:active|real)?power(?:output|generation)?){_OF_UNIT}|pth|ptg",
-    "vg": f"(?:generator|gen|bus)?(?:v|u|vm|vset|voltage(?:magnitude|setpoint)?){_OF_UNIT}",
+_CONTROLS = {prefix: kind.headings for prefix, kind in KINDS.items()} | {
     "qg": "(?:q|reactivepower(?:output)?)(?:of|at)?(?:generator|gen|unit|g)|(?:generator|gen)q",
-    "qc": "q(?:cap|comp|shunt|sh|sc|svc|cb|c|s)|b(?:sh|c|s)|c|cb|sc|shunt(?:capacitor|var)?|cap|capacitor(?:bank)?",
     "q": "q",
-    "tap": "(?:transformer)?(?:tap(?:ratio|setting|changer)?|ratio)|transformer|tr|ts|tc|tp|t|o?ltc",
     "nth objective": "f|obj|objective|objectivefunction|of|fobj|fit|fitness|fval",
     "nth column": "x|var|variable|col|column|row",
 }
 CONTROLS = {kind: re.compile(f"(?:{words})(?:at|of)?(?:bus|branch|line)?") for kind, words in _CONTROLS.items()}
+AT_BRANCHES = [prefix for prefix, kind in KINDS.items() if kind.at_branches]
+AT_BUSES = ["qg", *(prefix for prefix in KINDS if prefix not in AT_BRANCHES)]
 SLACK = re.compile(
     "pg?(?:slack|swing|ref)|(?:slack|swing)(?:bus|generator|gen)?(?:(?:active|real)?power|pg?)?(?:output)?"
 )

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError, listing
+from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Problem, load
 from hybridopf.problem.loading import bundled_models
 from hybridopf.verdicts.decision import Decision, passes
@@ -108,7 +108,8 @@ def _variants(problem: Problem, printed: Printed) -> Iterator[Variant]:
     if problem.network.branches.shunt.imag.any():
         yield Variant("with every line's charging b halved", _with_charging(problem, 0.5), printed)
         yield Variant("with every line's charging b doubled", _with_charging(problem, 2.0), printed)
-    stored = np.where(np.char.startswith(problem.control_names, "qc_"), problem.case_controls, 0)
+    is_shunt = [kind.parameter == "susceptance" for kind in problem.controls.kinds]
+    stored = np.where(is_shunt, problem.case_controls, 0)
     if stored.any():
         added = printed.with_settings(printed.settings.values + stored * ~printed.missing)
         yield Variant("with its banks added to the case's own shunts", _shifted(problem, stored), added)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Evaluation
 from hybridopf.verdicts.printed import Printed
 from hybridopf.verdicts.ranges import COARSEST, forbidden, narrow_ranges, wide_ranges

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 
 _ENOUGH_POINTS = 5  # to tell a table's own number of digits from a mix of sources
 _USUAL_SHARE = 0.6  # of the points show that number; dropping zeros leaves nine in ten

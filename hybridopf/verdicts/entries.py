@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError, listing
-from hybridopf.exact.goal import Point
+from hybridopf.exact.model.goal import Point
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Problem
 from hybridopf.tables import Table
 from hybridopf.verdicts.decision import FAILS, HOLDS
@@ -72,7 +72,7 @@ def replayed_entries(problem: Problem, table: Table, replay: Replay) -> Entries:
     unclaimed = np.flatnonzero(replayed & np.isnan(claims).any(axis=1))
     for rows in batches(problem, unclaimed, "digits"):
         rounding[rows] = np.where(np.isnan(claims[rows]), _reach(problem, replay, rows), rounding[rows])
-    voltages = np.hstack([found.state.vm, found.state.va])
+    voltages = found.state.voltage
     starts = [Point(x, v) if known else None for x, v, known in zip(found.controls, voltages, replayed, strict=True)]
     return Entries(points, objectives, shown, rounding, claimed_only, starts, replay.notes)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from hybridopf.analysis.indicators import non_dominated, sample_rows
 from hybridopf.analysis.validation import BEATS, Reference, caveats, figures, gap_percent, least_first_objective
-from hybridopf.arrays import Bools, Floats, Ints
-from hybridopf.exact.engine import Exact
-from hybridopf.exact.goal import Point
-from hybridopf.hybrid.monitor import Monitor
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.model.goal import Point
+from hybridopf.numerics.arrays import Bools, Floats, Ints
+from hybridopf.search.monitor import Monitor
 from hybridopf.verdicts.decision import HOLDS, PASSING, UNDECIDED, WITHIN_DIGITS
 from hybridopf.verdicts.entries import Entries
 from hybridopf.verdicts.points import count_verdicts
@@ -21,7 +21,7 @@ UNPROVEN = "better than the reference, unproven"
 
 
 def judge_front(
-    exact: Exact,
+    ipopt: Ipopt,
     reference: Reference,
     entries: Entries,
     thresholds: Thresholds,
@@ -37,13 +37,13 @@ def judge_front(
 
     gaps, solved = np.full(len(front), np.nan), np.union1d(sampled, suspects)
     with monitor.stage("gaps", len(solved)):
-        gaps[solved] = _gaps(exact, reference, front[solved], [entries.starts[row] for row in solved])
+        gaps[solved] = _gaps(ipopt, reference, front[solved], [entries.starts[row] for row in solved])
         beating = suspects[~(gaps[suspects] >= BEATS)]
         worst = front[beating] + entries.rounding[beating]
-        unproven = beating[~(_gaps(exact, reference, worst, [None] * len(beating)) >= BEATS)]
+        unproven = beating[~(_gaps(ipopt, reference, worst, [None] * len(beating)) >= BEATS)]
     _judge_claims(entries, beating, unproven, gaps)
 
-    names = exact.problem.objective_names
+    names = ipopt.problem.objective_names
     flags = _flags(entries, counted, unproven)
     for row, point in enumerate(points):
         point |= {"objectives": dict(zip(names, entries.shown[row].tolist(), strict=True)), "gap_percent": gaps[row]}
@@ -56,7 +56,7 @@ def judge_front(
     if not len(unproven):
         with monitor.stage("shortfall"):
             starts = [entries.starts[row] for row in counted]
-            notes += explain_shortfall(exact, reference, front[counted], starts, result, thresholds)
+            notes += explain_shortfall(ipopt, reference, front[counted], starts, result, thresholds)
     failures += thresholds.missed(result)
     return {
         "passed": not failures,
@@ -70,8 +70,8 @@ def judge_front(
     }
 
 
-def _gaps(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
-    return gap_percent(front[:, 0], least_first_objective(exact, reference, front, starts))
+def _gaps(ipopt: Ipopt, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
+    return gap_percent(front[:, 0], least_first_objective(ipopt, reference, front, starts))
 
 
 def _covered(reference: Reference, front: Floats) -> Bools:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Evaluation
 from hybridopf.verdicts.replayer import Replayer
 
@@ -45,7 +45,7 @@ def slopes(replayer: Replayer, x: Floats, found: Evaluation, half: Floats, free:
     probe = _PROBE / replayer.problem.controls.scale[free]
     moved = np.repeat(x[:, None], len(free), axis=1)
     moved[:, np.arange(len(free)), free] += probe
-    voltages = np.repeat(np.hstack([found.state.vm, found.state.va]), len(free), axis=0)
+    voltages = np.repeat(found.state.voltage, len(free), axis=0)
     near = replayer.solve_near(moved.reshape(-1, x.shape[1]), voltages)
     found_slopes: list[Floats] = []
     for measure in (replayer.claimed, replayer.excesses, replayer.deviations):

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError, listing
-from hybridopf.hybrid.monitor import Progress
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Problem
+from hybridopf.search.monitor import Progress
 from hybridopf.tables import Table
 from hybridopf.verdicts.causes import innocent_causes
 from hybridopf.verdicts.decision import FAILS, HOLDS, PASSING, UNDECIDED, VERDICTS, WITHIN_DIGITS, Decision, decide

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError, unknown
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import BUILT_IN, Evaluation, Problem
 from hybridopf.tables import Table
 from hybridopf.verdicts.digits import HalfWidths, half_widths
@@ -145,7 +145,7 @@ def _claimable(problem: Problem) -> list[str]:
     network, at_bus = problem.network, defaultdict(list)
     for label, bus in zip(network.unit_labels, network.units.bus.tolist(), strict=True):
         at_bus[bus].append(f"qg_{label}")
-    slacks = [f"pg_{network.unit_labels[unit]}" for unit, _, _ in network.slacks]
+    slacks = [f"pg_{network.unit_labels[unit]}" for unit in network.solved_units]
     return [*problem.objective_names, *slacks, *(TOTAL.join(units) for units in at_bus.values())]
 
 
@@ -167,7 +167,7 @@ def unchecked_claims(problem: Problem, table: Table, printed: Printed, lacking: 
 def outputs(problem: Problem, found: Evaluation) -> dict[str, Floats]:
     """Return each slack's P in MW and each unit's Q in MVAr."""
     network, labels = problem.network, problem.network.unit_labels
-    active = {f"pg_{labels[unit]}": found.state.pg[:, unit] for unit, _, _ in network.slacks}
+    active = {f"pg_{labels[unit]}": found.state.pg[:, unit] for unit in network.solved_units}
     reactive = {f"qg_{label}": q for label, q in zip(labels, found.state.qg.T, strict=True)}
     return {name: values * network.base_mva for name, values in (active | reactive).items()}
 

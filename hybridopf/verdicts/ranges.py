@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Problem
 from hybridopf.problem.limits import TOLERANCE
 from hybridopf.verdicts.printed import Printed

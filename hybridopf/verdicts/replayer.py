@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Evaluation, Problem, evaluate
-from hybridopf.problem.limits import TOLERANCE, limit_excesses
+from hybridopf.problem.limits import TOLERANCE
 from hybridopf.verdicts.printed import claimed_quantities
 
 
@@ -48,7 +48,7 @@ class Replayer:
 
     def excesses(self, found: Evaluation) -> Floats:
         """Return each limit's excess over what counts as feasible."""
-        return limit_excesses(found) - 0.99 * TOLERANCE if self.limits else np.empty((len(found.converged), 0))
+        return found.limit_excesses() - 0.99 * TOLERANCE if self.limits else np.empty((len(found.converged), 0))
 
     def deviations(self, found: Evaluation) -> Floats:
         """Return the signed terms of `vdev`, if it is claimed. At an optimum many of them are at their kink."""

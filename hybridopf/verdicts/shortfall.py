@@ -7,11 +7,11 @@ import numpy as np
 
 from hybridopf.analysis.indicators import Yardstick, sample_rows
 from hybridopf.analysis.validation import Reference, gap_figures, gap_goals, gap_percent
-from hybridopf.arrays import Floats
-from hybridopf.exact.engine import Exact
-from hybridopf.exact.goal import Point
-from hybridopf.hybrid.rounding import realise, steps_of
-from hybridopf.hybrid.seeding import make_seeds
+from hybridopf.exact.methods.rounding import round_steps, steps_of
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.model.goal import Point
+from hybridopf.numerics.arrays import Floats
+from hybridopf.search.seeding import make_seeds
 from hybridopf.verdicts.thresholds import Thresholds
 
 _STEPPED_LEVELS = 41
@@ -21,7 +21,7 @@ _UNEVEN = 3  # times the additive ε of as many evenly spread points
 
 
 def explain_shortfall(
-    exact: Exact,
+    ipopt: Ipopt,
     reference: Reference,
     front: Floats,
     starts: list[Point | None],
@@ -33,11 +33,11 @@ def explain_shortfall(
         return []
     if said := _too_few(reference.yardstick, front, figures, thresholds):
         return said
-    if not len(exact.problem.controls.stepped):
+    if not len(ipopt.problem.controls.stepped):
         return _uneven(front, figures, thresholds)
-    yardstick = _stepped_yardstick(exact, reference)
+    yardstick = _stepped_yardstick(ipopt, reference)
     rows = sample_rows(len(front), _STEPPED_GAPS)
-    gaps = _stepped_gaps(exact, reference, front[rows], [starts[row] for row in rows])
+    gaps = _stepped_gaps(ipopt, reference, front[rows], [starts[row] for row in rows])
     stepped = yardstick.indicators(front) | {"cost_gap_percent": gap_figures(gaps if front.shape[1] > 1 else gaps[:1])}
     steps = "The reference relaxes the steps. Against IPOPT's points with their steps rounded"
     if not thresholds.missed(stepped):
@@ -81,24 +81,24 @@ def _spread_evenly(yardstick: Yardstick, count: int) -> Floats:
     return yardstick.points[chosen]
 
 
-def _stepped_yardstick(exact: Exact, reference: Reference) -> Yardstick:
-    batches = make_seeds(exact, reference.sweep.payoff, _STEPPED_LEVELS, _ROUNDING_LOSS)
+def _stepped_yardstick(ipopt: Ipopt, reference: Reference) -> Yardstick:
+    batches = make_seeds(ipopt, reference.sweep.payoff, _STEPPED_LEVELS, _ROUNDING_LOSS)
     points = [solution.objectives for batch in batches for solution in batch if solution.solved]
     return replace(reference.yardstick, points=np.array(points)) if points else reference.yardstick
 
 
-def _stepped_gaps(exact: Exact, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
+def _stepped_gaps(ipopt: Ipopt, reference: Reference, front: Floats, starts: list[Point | None]) -> Floats:
     """Find each point's gap to stepped points at its levels: the relaxed one rounded, and one with its own steps."""
     goals = gap_goals(reference, front, elastic=np.ones(len(front), bool))
-    relaxed = {row: solution for row, solution in enumerate(exact.solve(goals)) if solution.solved}
-    rounded = realise(exact, list(relaxed.values()), [goals[row] for row in relaxed], _ROUNDING_LOSS)
+    relaxed = {row: solution for row, solution in enumerate(ipopt.solve(goals)) if solution.solved}
+    rounded = round_steps(ipopt, list(relaxed.values()), [goals[row] for row in relaxed], _ROUNDING_LOSS)
     own = {
-        row: replace(goals[row], start=start, guide=None, frozen=steps_of(exact.problem, start.controls))
+        row: replace(goals[row], start=start, guide=None, frozen=steps_of(ipopt.problem, start.controls))
         for row, start in enumerate(starts)
         if start
     }
     least = front[:, 0].copy()
-    for row, solution in zip([*relaxed, *own], rounded + exact.solve(list(own.values())), strict=True):
+    for row, solution in zip([*relaxed, *own], rounded + ipopt.solve(list(own.values())), strict=True):
         if solution.meets_levels:
             least[row] = min(least[row], solution.objectives[0])
     return gap_percent(front[:, 0], least)

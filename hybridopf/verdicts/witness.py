@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.verdicts.linear import Linear, best_steps, linearise
 from hybridopf.verdicts.replayer import Replayer
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import moocore
 import numpy as np
 import pytest
@@ -6,10 +8,10 @@ from hypothesis import strategies as st
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
-from hybridopf.evolution.algorithms import Evolution
 from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.operators import rand_1_bin, three_others
 from hybridopf.evolution.population import Candidates, no_worse
+from hybridopf.search.algorithms import ALGORITHMS
 
 
 def candidates(objectives, violation=0.0):
@@ -54,7 +56,7 @@ def test_an_archive_with_room_holds_exactly_the_feasible_non_dominated_points(co
         archive.add(candidates(points[rows], violation[rows]))
     members = archive.take()
     assert sorted(members.objectives.tolist()) == sorted(moocore.filter_dominated(points[~violation]).tolist())
-    assert np.array_equal(members.x, 10 * members.objectives) and np.array_equal(members.memo, -members.objectives)
+    assert np.array_equal(members.x, 10 * members.objectives) and np.array_equal(members.voltages, -members.objectives)
 
 
 def test_feasible_beats_infeasible_and_less_violation_beats_more():
@@ -82,13 +84,16 @@ def test_known_fronts_are_found(name, algorithm):
     )
     archive = Archive(problem.n_obj, 100, 500)
 
-    def evaluate(x, memo):
-        found = Candidates(x, problem.evaluate(x), np.zeros(len(x)), memo)
+    def evaluate(x, voltages):
+        x = x.clip(problem.xl, problem.xu)
+        found = Candidates(x, problem.evaluate(x), np.zeros(len(x)), voltages)
         archive.add(found)
         return found
 
-    evolution = Evolution(evaluate, problem.xl, problem.xu, 0.5, 0.2, rng)
-    population = evaluate(rng.random((50, problem.n_var)), np.zeros((50, 1)))
+    settings = SimpleNamespace(f=0.5, cr=0.2)
+    search = SimpleNamespace(problem=problem, settings=settings, rng=rng, archive=archive, evaluate=evaluate)
+    method = ALGORITHMS[algorithm].load()(search)
+    method.population = evaluate(rng.random((50, problem.n_var)), np.zeros((50, 1)))
     for _ in range(400):
-        evolution.spdea(population, archive) if algorithm == "spdea" else evolution.mode(population)
+        method.step()
     assert moocore.igd(archive.objectives, known) < (0.015 if "zdt" in name else 0.05)

@@ -11,12 +11,12 @@ from scipy.optimize import minimize_scalar
 
 import hybridopf
 from hybridopf import InputError
-from hybridopf.exact.agreement import check_forms
-from hybridopf.exact.backend import Written
-from hybridopf.exact.embedded import Embedded
-from hybridopf.exact.locate import find_executable
-from hybridopf.exact.standalone import solve_with
-from hybridopf.exact.worker import Compiled, split_for_casadi
+from hybridopf.exact.ipopt.backend import Written
+from hybridopf.exact.ipopt.embedded import Embedded
+from hybridopf.exact.ipopt.locate import find_executable
+from hybridopf.exact.ipopt.solving import solve_with
+from hybridopf.exact.ipopt.worker import Compiled, split_for_casadi
+from hybridopf.exact.methods.agreement import check_forms
 from tests.helpers import tiny
 
 POUNCE = shutil.which("pounce", path=sysconfig.get_path("scripts"))

@@ -4,9 +4,10 @@ import hdf5storage
 import numpy as np
 import pytest
 
-from hybridopf import InputError, files
+from hybridopf import InputError
 from hybridopf.network import read_case
 from hybridopf.network.matfile import read_variables
+from hybridopf.storage import files
 from tests.helpers import tiny
 from tests.network.octave import SAMPLES, run_octave
 

@@ -10,10 +10,11 @@ from pypower.api import case30
 from scipy.io import savemat
 
 import hybridopf
-from hybridopf import InputError, files
+from hybridopf import InputError
 from hybridopf.network import format_case, read_case
 from hybridopf.network.case import case_from_fields
 from hybridopf.network.mfile import read_fields
+from hybridopf.storage import files
 from tests.helpers import m_text, tiny
 
 TEXT, HASH = m_text(tiny()), read_case(tiny()).sha256()

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 import hybridopf
 from hybridopf import InputError
-from hybridopf.problem.limits import TOLERANCE, limit_excesses
+from hybridopf.problem.limits import TOLERANCE
 from tests.helpers import QUICK, m_text, objectives_of, plain_case, pypower, tiny, with_rows
 from tests.network.octave import SAMPLES, run_octave
 
@@ -170,7 +170,7 @@ def test_curves_are_named_limits_that_every_units_share_respects(name):
     assert [any(limit.unit == "MVAr" for limit in own) for own in named] == beyond.any(axis=1).tolist()
     assert 0 < sum(any("capability curve of generator" in limit.name for limit in own) for own in named) < 200
     assert found.violation == pytest.approx([sum(limit.excess for limit in own) for own in named])
-    assert (limit_excesses(found) > TOLERANCE).sum(axis=1).tolist() == list(map(len, named))
+    assert (found.limit_excesses() > TOLERANCE).sum(axis=1).tolist() == list(map(len, named))
 
 
 def test_switching_holds_a_unit_on_its_curve():

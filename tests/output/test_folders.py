@@ -9,15 +9,16 @@ import pytest
 
 import hybridopf
 from benchmarks.conformance import octave
-from hybridopf import InputError, Objective, files
-from hybridopf.hybrid import checkpoint
+from hybridopf import InputError, Objective
 from hybridopf.output.folder import locked
+from hybridopf.search import checkpoint
+from hybridopf.storage import files
 from tests.helpers import QUICK, ROOT, flags, objectives_of, plain_case, pypower, start_process, tiny, write_model
 
 LONG = QUICK | {"generations": 120}
 # Ends the run from inside at a chosen stage, with a checkpoint after every step.
 KILLED = """
-import os, sys, hybridopf, hybridopf.hybrid.checkpoint as checkpoint
+import os, sys, hybridopf, hybridopf.search.checkpoint as checkpoint
 checkpoint.INTERVAL = 0
 def progress(stage, done, total):
     if (stage, done) == (sys.argv[2], int(sys.argv[3])):

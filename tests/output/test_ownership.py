@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import hybridopf
-from hybridopf import InfeasibleError, InputError, Objective, files
+from hybridopf import InfeasibleError, InputError, Objective
 from hybridopf.output import plots
+from hybridopf.storage import files
 from tests.helpers import ROOT, flags, tiny, write_model
 
 SHORT = {"algorithm": "spdea", "generations": 4, "population": 8, "validation": False}

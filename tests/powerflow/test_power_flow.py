@@ -79,7 +79,7 @@ def test_switching_holds_q_limits_and_gives_voltages_that_replay():
         plain = solver.circuit(setting).switching_newton(
             start,
             solver.batches.active_power(setting[None])[0] - 1j * problem.network.buses.qd,
-            solver.batches._fixed_q_range[0],
+            solver.batches.fixed_q_range[0],
             1e-6,
         )
         assert found.state.vm[row] == pytest.approx(np.abs(phasors(plain)), abs=1e-7)

@@ -1,7 +1,7 @@
 import numpy as np
 
 import hybridopf
-from hybridopf.problem.limits import TOLERANCE, limit_excesses
+from hybridopf.problem.limits import TOLERANCE
 from tests.helpers import tiny, write_model
 
 
@@ -13,7 +13,7 @@ def test_the_excesses_are_the_named_violations_with_a_column_for_each_finite_sid
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (40, len(problem.lower)))
     x[0, 0] = 1e6
     found = problem.evaluate(x)
-    excesses = limit_excesses(found)
+    excesses = found.limit_excesses()
 
     assert excesses.shape == (40, 8 + 4 + 3 + 2 + 1 + 1 + 1)  # V, P, Q, rating, angle, zone, bound
     assert np.isnan(excesses[0]).all()
@@ -22,4 +22,4 @@ def test_the_excesses_are_the_named_violations_with_a_column_for_each_finite_sid
         assert {limit.excess for limit in named} <= set(excesses[row])
         rated = any("rating" in limit.name for limit in named)
         assert 0 <= (excesses[row] > TOLERANCE).sum() - len(named) <= rated
-    assert limit_excesses(problem.evaluate(x[:1])).shape == (1, 20)
+    assert problem.evaluate(x[:1]).limit_excesses().shape == (1, 20)

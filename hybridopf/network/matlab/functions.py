@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
 from hybridopf.network.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS, PD, PMAX, PMIN, QD
 from hybridopf.network.matlab import values
 from hybridopf.network.matlab.values import EMPTY, MatlabError, array, check_size, flag, is_cell, numbers, scalar, truth
+from hybridopf.numerics.arrays import Bools, Floats
 
 
 def _round(x: Floats) -> Floats:

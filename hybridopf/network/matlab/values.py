@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 MAX_ELEMENTS = 50_000_000  # made by all the arithmetic of one case
 WHOLE_AXIS = slice(None)  # the subscript `:`

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_text
+from hybridopf.storage.files import read_text
 
 _SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version", "user_pf_options")
 _TYPES = {"bool", "boolean", "float32", "float64", "int32", "int64", "Int32", "Int64", "uint32", "uint64"}

@@ -6,11 +6,11 @@ import numpy as np
 import pandapower
 from pandapower.converter.pypower.to_ppc import to_ppc
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InputError, listing
 from hybridopf.network import columns as col
 from hybridopf.network.case import NOTES
 from hybridopf.network.pandapower.units import Unit, column, cost_table, dispatched_units, is_set
+from hybridopf.numerics.arrays import Floats
 
 _VMIN, _VMAX = 0.9, 1.1
 _UNSUPPORTED = {

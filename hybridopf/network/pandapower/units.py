@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import listing
 from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Bools, Floats
 
 _HOLD_VOLTAGE = ("ext_grid", "gen")
 _CONSUME = ("load", "storage")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from hybridopf.errors import InputError, listing
-from hybridopf.files import read_text
 from hybridopf.network import columns as col
 from hybridopf.network.case import NOTES
 from hybridopf.network.psse.records import RawFile, Record, split_raw
 from hybridopf.network.psse.transformers import Transformer, transformers
+from hybridopf.storage.files import read_text
 
 _VMIN, _VMAX = 0.9, 1.1
 _CHANGE_THE_FLOWS = (

@@ -54,9 +54,9 @@ function drawFront() {
 
 function drawProfile(vm) {
   const svg = byId("profile"), places = vm.map((_, i) => i);
-  const [x, y] = frame(svg, places, vm.concat(front.vmin, front.vmax), "Bus", "Voltage (pu)", (i) => front.buses[i] ?? "");
+  const [x, y] = frame(svg, places, vm.concat(front.vmin, front.vmax).filter((v) => v !== null), "Bus", "Voltage (pu)", (i) => front.buses[i] ?? "");
   for (const [kind, values] of [["limit", front.vmin], ["limit", front.vmax], ["profile", vm]]) {
-    add(svg, "polyline", { class: kind, points: values.map((value, i) => `${x(i)},${y(value)}`).join(" ") });
+    add(svg, "polyline", { class: kind, points: values.map((value, i) => (value === null ? "" : `${x(i)},${y(value)}`)).join(" ") });
   }
 }
 

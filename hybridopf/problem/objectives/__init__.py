@@ -1,9 +1,9 @@
 """The objectives. Each module defines its own whole: name, unit, numeric form and Pyomo form."""
 
 from hybridopf.problem.objectives import cost, emission, lindex, losses, modal, vdev
-from hybridopf.problem.objectives.base import Constraint, Objective
+from hybridopf.problem.objectives.base import BUILT_IN, Constraint, Objective
 
-BUILT_IN = {
+BUILT_IN |= {
     objective.name: objective
     for objective in (
         cost.COST,

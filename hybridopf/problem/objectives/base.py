@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, SupportsIndex
+from typing import Any, SupportsIndex
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.state import State
-
-if TYPE_CHECKING:
-    from hybridopf.problem.problem import Problem
+from hybridopf.problem.system import System
 
 Model = Any  # a pyomo.ConcreteModel; Pyomo loads only once a form is built
 
@@ -30,7 +28,7 @@ class Objective:
     label: str = ""
     # The rest serves the built-in objectives.
     start: Callable[[Model, State], None] | None = None  # sets its own variables at one solved point
-    lacks: Callable[["Problem"], str | None] | None = None  # names the data that a problem is missing
+    lacks: Callable[[System], str | None] | None = None  # names the data that a problem is missing
     stricter: Callable[[], "Objective"] | None = None  # the form to try when this one understates the value
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
@@ -56,11 +54,12 @@ class Constraint:
         return Objective(self.name, self.numeric, self.symbolic)
 
 
-def _built_in(name: str) -> Objective | None:
-    from hybridopf.problem.objectives import BUILT_IN
+BUILT_IN: dict[str, Objective] = {}  # filled from the table in this package's __init__
 
+
+def _built_in(name: str) -> Objective | None:
     return BUILT_IN.get(name)
 
 
-def lacks_load_bus(problem: "Problem") -> str | None:
+def lacks_load_bus(problem: System) -> str | None:
     return None if len(problem.network.load_buses) else "a bus without a generator"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import Costs
 from hybridopf.problem.objectives.base import Model, Objective
 from hybridopf.problem.state import State

@@ -1,17 +1,15 @@
 """Emission: 0.01 (α + βp + γp²) + ω exp(μp) summed over the generators, with p in per unit."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import listing
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import Model, Objective
 from hybridopf.problem.state import State
-
-if TYPE_CHECKING:
-    from hybridopf.problem.problem import Problem
+from hybridopf.problem.system import System
 
 
 def _rate(p: Any, coefficients: Any, exp: Callable[[Any], Any]) -> Any:
@@ -31,7 +29,7 @@ def _symbolic(model: Model) -> Any:
     return sum(_rate(p, row, pyo.exp) for p, row in zip(model.pg.values(), rows, strict=True))
 
 
-def _lacks(problem: "Problem") -> str | None:
+def _lacks(problem: System) -> str | None:
     missing = np.array(problem.network.unit_labels)[np.isnan(problem.generators.emission[:, 0])]
     return f"emission coefficients in the model file for generator {listing(missing)}" if len(missing) else None
 

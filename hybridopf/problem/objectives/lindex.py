@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import Model, Objective, lacks_load_bus
 from hybridopf.problem.state import State
 
 
 def _numeric(state: State) -> Floats:
-    return state.problem.power_flow.l_index(state._setting, state._voltage, state._threads)
+    return state.problem.power_flow.l_index(state.setting, state.voltage, state.threads)
 
 
 def _symbolic(model: Model) -> Any:
@@ -39,7 +39,7 @@ def _symbolic(model: Model) -> Any:
 
 def _start(model: Model, state: State) -> None:
     problem, voltage = state.problem, state.vm[0] * np.exp(1j * state.va[0])
-    unloaded = problem.power_flow.circuit(state._setting[0]).no_load_voltage(voltage)
+    unloaded = problem.power_flow.circuit(state.setting[0]).no_load_voltage(voltage)
     z = (1 - unloaded / voltage)[problem.network.load_buses]
     for bus, value in zip(model.load_buses, z.tolist(), strict=True):
         model.z[bus, "real"].value, model.z[bus, "imag"].value = value.real, value.imag

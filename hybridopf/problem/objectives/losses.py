@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import Model, Objective
 from hybridopf.problem.state import State
 
@@ -21,7 +21,7 @@ def _active_symbolic(model: Model) -> Any:
 
 
 def _reactive(state: State) -> Floats:
-    network, (start, end) = state.problem.network, state._branch_ends
+    network, (start, end) = state.problem.network, state.branch_ends
     return (np.abs(start - end) ** 2 * -network.branches.series.imag).sum(axis=1) * network.base_mva
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import Model, Objective, lacks_load_bus
 from hybridopf.problem.state import State
 
@@ -13,7 +13,7 @@ MAX_MODES = 4
 
 
 def _numeric(state: State) -> Floats:
-    return state.problem.power_flow.modal_index(state._setting, state._voltage, state._threads)
+    return state.problem.power_flow.modal_index(state.setting, state.voltage, state.threads)
 
 
 def _symbolic(count: int, model: Model) -> Any:
@@ -58,7 +58,7 @@ def _add_eigenpair(model: Model, mode: Any) -> None:
 def _start(model: Model, state: State) -> None:
     """From anything but the exact eigenvectors, IPOPT may settle on a larger eigenvalue."""
     network = state.problem.network
-    circuit = state.problem.power_flow.circuit(state._setting[0])
+    circuit = state.problem.power_flow.circuit(state.setting[0])
     modes = circuit.modes(state.vm[0] * np.exp(1j * state.va[0]), len(model.mode))
     for k, mode in model.mode.items():
         size = np.linalg.norm(modes.voltage[:, k].real) * (1 if modes.voltage[:, k].real.sum() >= 0 else -1)

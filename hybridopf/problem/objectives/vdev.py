@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import Model, Objective, lacks_load_bus
 from hybridopf.problem.state import State
 

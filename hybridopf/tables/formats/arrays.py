@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from hybridopf.errors import InputError, listing
-from hybridopf.files import MAX_FILE_BYTES, read_bytes
 from hybridopf.network.matfile import read_variables
+from hybridopf.storage.files import MAX_FILE_BYTES, read_bytes
 from hybridopf.tables import bare
 from hybridopf.tables.formats.text import read_tables
 from hybridopf.tables.grid import Grid, Stored, cell_of, check_size

@@ -116,7 +116,7 @@ def _is_range(word: str) -> bool:
 
 def _belongs_to(previous: str, word: str) -> bool:
     if _is_range(word):
-        return bool(wordings.CONTROLS["tap"].fullmatch(wordings.squeezed(previous)))
+        return any(wordings.CONTROLS[kind].fullmatch(wordings.squeezed(previous)) for kind in wordings.AT_BRANCHES)
     if word[0] in "([" or word in ("*", "**", "†", "‡", "%"):
         return not (unit_of(previous) and previous[0] in "([")
     if word in ("±", "×") or previous[-1:] in ("±", "×"):

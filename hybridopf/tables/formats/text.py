@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from hybridopf.errors import InputError
-from hybridopf.files import read_text
+from hybridopf.storage.files import read_text
 from hybridopf.tables.formats import typeset
 from hybridopf.tables.formats.spaced import split_at_spaces
 from hybridopf.tables.grid import Grid, check_size

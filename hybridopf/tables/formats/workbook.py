@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hybridopf.errors import InputError
-from hybridopf.files import MAX_FILE_BYTES, read_bytes
+from hybridopf.storage.files import MAX_FILE_BYTES, read_bytes
 from hybridopf.tables.grid import Grid, cell_of, check_size
 from hybridopf.tables.headings import Vocabulary
 

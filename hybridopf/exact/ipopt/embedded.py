@@ -1,0 +1,120 @@
+"""The default back end: the IPOPT inside casadi's wheel, in a pool of worker processes."""
+
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from pathlib import Path
+from queue import LifoQueue
+
+from hybridopf.errors import InputError, SolverError, listing
+from hybridopf.exact.ipopt.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
+from hybridopf.exact.ipopt.backend import OPTIONS, Request, Written
+
+_STATUS = {
+    "Solve_Succeeded": SOLVED,
+    "Solved_To_Acceptable_Level": SOLVED,
+    "Feasible_Point_Found": SOLVED,  # a problem without freedom
+    "Infeasible_Problem_Detected": INFEASIBLE,
+    "Maximum_Iterations_Exceeded": "iteration limit",
+}
+
+
+def refuse_external_functions(model: Written) -> None:
+    if model.external_functions:
+        raise InputError(
+            f"the embedded IPOPT cannot call external functions ({listing(model.external_functions)}); "
+            "choose an executable with --solver ipopt, or solver= in Python"
+        )
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        self._models: set[str] = set()
+        single = {
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        }
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            env=os.environ | single,
+            start_new_session=True,  # Ctrl-C is the parent's to handle
+        )
+
+    def solve(self, request: Request) -> Answer:
+        model, size = request.model, len(request.x)
+        inputs = {"x0": request.x, "lbx": request.lower, "ubx": request.upper}
+        if request.duals is not None:
+            inputs |= {"lam_x0": request.duals[:size], "lam_g0": request.duals[size:]}
+        text = None if model.name in self._models else model.text
+        self._models.add(model.name)
+        assert self._process.stdin and self._process.stdout
+        try:
+            pickle.dump((model.name, text, OPTIONS[request.options], inputs), self._process.stdin)
+            self._process.stdin.flush()
+            status, x, duals = pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._errors.seek(0)
+            said = self._errors.read().decode(errors="replace").strip().splitlines()
+            raise SolverError(
+                f"the IPOPT process ended: {said[-1] if said else 'no message; out of memory?'}"
+            ) from None
+        return Answer(_STATUS.get(status, status.replace("_", " ").lower()), x, duals)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def release(self) -> None:
+        for stream in (self._process.stdin, self._process.stdout, self._errors):
+            with contextlib.suppress(OSError):
+                stream.close()  # type: ignore[union-attr]
+
+
+class Embedded:
+    """An answer depends on its request alone, not on the worker or the order."""
+
+    def __init__(self, processes: int) -> None:
+        self._workers = [_Worker() for _ in range(processes)]
+        self._idle: LifoQueue[_Worker] = LifoQueue()  # the last used has the model compiled
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(processes)
+
+    def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
+        refuse_external_functions(request.model)
+        future = self._threads.submit(self._solve, request)
+
+        def wait() -> Answer:
+            try:
+                return future.result(None if math.isinf(deadline) else max(deadline - time.monotonic(), 0))
+            except (TimeoutError, CancelledError):
+                future.cancel()
+                return Answer(TIME_LIMIT, request.x)
+
+        return wait
+
+    def _solve(self, request: Request) -> Answer:
+        worker = self._idle.get()
+        try:
+            return worker.solve(request)
+        finally:
+            self._idle.put(worker)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.release()

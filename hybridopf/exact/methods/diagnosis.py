@@ -1,0 +1,123 @@
+"""Which limits must give, and by how much, for an infeasible problem to have a solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.exact.ipopt.backend import Backend
+from hybridopf.exact.methods.elastic import BOUND, VOLTAGE_ROOM, Elastic, Relaxed
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.numerics.arrays import Bools, Floats
+from hybridopf.problem import Evaluation, Problem
+from hybridopf.problem.limits import TOLERANCE
+
+_CHEAP = 1e-3  # the weight of a limit that is to give way before the others
+_REWEIGHTINGS = 3
+_MOST_RESTORED = 10  # limits that are each tried for being needless
+_MOST_BUSES = 1000  # beyond this, solves are too slow for more than the reweighting
+_COLLAPSED = 0.7  # pu
+
+
+def explain_failure(ipopt: Ipopt) -> str | None:
+    """Say why IPOPT found no anchor; None if the problem has a feasible point after all."""
+    found = least_violating(ipopt.problem, ipopt.backend)
+    if found is None:
+        return (
+            "No feasible point: IPOPT found no power flow at all, even with every limit let go and the generators' "
+            f"voltages up to {VOLTAGE_ROOM:g} pu beyond theirs. The network may be unable to carry the demand."
+        )
+    if found.feasible[0]:
+        return None
+    return (
+        "No feasible point. At the least-violating one, which passes the fewest limits, these must give:\n"
+        + worst_limits(found)
+    )
+
+
+def worst_limits(found: Evaluation, most: int = 10) -> str:
+    """List the limits that one candidate passes, and the users' functions that have returned NaN elsewhere."""
+    limits = found.violations(0)
+    lines = [str(limit) for limit in limits[:most]]
+    if len(limits) > most:
+        lines.append(f"and {len(limits) - most} more")
+    named = {limit.name.split()[-1] for limit in limits if np.isnan(limit.value)}
+    for name in sorted(found.problem.returned_nan - named):
+        lines.append(f"Besides, {name} returned NaN at other points, which made them infeasible.")
+    return "\n".join(f"  {line}" for line in lines)
+
+
+def least_violating(problem: Problem, backend: Backend) -> Evaluation | None:
+    """Find a point, steps relaxed, that passes as few limits as possible; None if no power flow is found.
+
+    The least summed excess spreads over whichever limits are cheap in per unit. So the excesses are
+    reweighted by their inverses, from that point and from one for each kind
+    of limit giving way first. Then each remaining limit is put back if the others can do without it. The
+    search is local: the limits named are enough, and fewer may exist.
+    """
+    elastic = Elastic(problem, backend)
+    kinds = np.array(elastic.kinds)
+    even = np.where(kinds == BOUND, _CHEAP, 1.0)
+    first = elastic.solve(even)
+    if first is None:
+        return None
+    best = _reweighted(elastic, first, even)
+    if len(problem.network.buses) <= _MOST_BUSES:
+        for kind in dict.fromkeys(kinds[kinds != BOUND]):
+            if not _burden(best).is_least and (other := elastic.solve(np.where(kinds == kind, _CHEAP, even), first)):
+                best = min(best, _reweighted(elastic, other, even), key=_burden)
+        best = _without_needless(elastic, best, even)
+    if best is not first and (least := elastic.solve(_only(best.excess > TOLERANCE, even), best)):
+        best = min(least, best, key=_burden)
+    return best.replay
+
+
+class _Burden(NamedTuple):
+    """What a remedy asks for; the less the better, in this order."""
+
+    absurd_voltages: int
+    network_limits: int
+    bounds: int
+
+    @property
+    def is_least(self) -> bool:
+        return not self.absurd_voltages and (not self.network_limits or self.network_limits + self.bounds == 1)
+
+
+def _burden(point: Relaxed) -> _Burden:
+    state = point.replay.state
+    vm, buses = state.vm[0], state.problem.network.buses
+    absurd = (vm > buses.vmax + VOLTAGE_ROOM / 2) | (vm < np.minimum(buses.vmin - TOLERANCE, _COLLAPSED))
+    limits = point.replay.violations(0)
+    bounds = sum(limit.name.startswith("bound on") for limit in limits)
+    return _Burden(int(absurd.sum()), len(limits) - bounds, bounds)
+
+
+def _reweighted(elastic: Elastic, point: Relaxed, even: Floats) -> Relaxed:
+    """Make small excesses dear and large ones cheap, until the same limits are passed twice."""
+    best = point
+    for _ in range(_REWEIGHTINGS):
+        if _burden(best).is_least:
+            break
+        following = elastic.solve(even / (point.excess + _CHEAP * point.excess.max()), point)
+        if following is None:
+            break
+        best = min(best, following, key=_burden)
+        if np.array_equal(following.excess > TOLERANCE, point.excess > TOLERANCE):
+            break
+        point = following
+    return best
+
+
+def _without_needless(elastic: Elastic, best: Relaxed, even: Floats) -> Relaxed:
+    passed = np.flatnonzero(best.excess > TOLERANCE)
+    for limit in passed[np.argsort(best.excess[passed])][:_MOST_RESTORED]:
+        giving = best.excess > TOLERANCE
+        if giving[limit] and not _burden(best).is_least:
+            giving[limit] = False
+            best = min(best, elastic.solve(_only(giving, even), best) or best, key=_burden)
+    return best
+
+
+def _only(giving: Bools, even: Floats) -> Floats:
+    """Weights under which only some limits give way, if that is enough."""
+    return np.where(giving, _CHEAP * np.sqrt(even), 1.0)

@@ -1,0 +1,120 @@
+"""The Pyomo model with every limit let go at a price: minimise Σ weight · excess."""
+
+from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hybridopf.exact.ipopt.answer import SOLVED
+from hybridopf.exact.ipopt.backend import Backend, Request, Written
+from hybridopf.exact.model.formulation import build_network_model, control_variables, flat_state, load_state
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Evaluation, Problem, evaluate
+
+VOLTAGE_ROOM = 0.1  # pu; how far a generator's voltage may pass its limits
+BOUND = "bound"  # the kind of a bound on an objective, or of a user's constraint
+_LOAD_VOLTAGES = 0.3, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """One answer of the elastic model."""
+
+    x: Floats
+    excess: Floats  # in per unit, for each limit of the model
+    replay: Evaluation
+
+
+class Elastic:
+    """Compiled once, with steps relaxed. `kinds` names the kind of each limit that has a weight."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self.problem = problem = replace(problem.convexified, controls=problem.controls.without_gaps(slice(None)))
+        self._backend = backend
+        bounded = [q for q in problem.quantities if q.name in problem.upper_bounds and q.symbolic]
+        model = self._model = build_network_model(problem, bounded)
+        load_state(model, flat_state(problem), bounded)
+        model.excess = pyo.VarList(bounds=(0, None), initialize=0.01)
+        model.softened = pyo.ConstraintList()
+        self.kinds: list[str] = []
+        self._soften_voltages()
+        self._soften_generation()
+        self._soften_branches()
+        for quantity in bounded:
+            upper = problem.upper_bounds[quantity.name]
+            share = (model.quantity[quantity.name] - upper) / max(abs(upper), 1)
+            self._soften(share, None, -1e-8, self._new_excess(BOUND))
+        model.weight = pyo.Var(model.excess.index_set())
+        model.objective = pyo.Objective(expr=sum(model.weight[k] * model.excess[k] for k in model.excess))
+        self._written = Written(model)
+        self._flat = self._written.values()
+
+    def solve(self, weights: Floats, start: Relaxed | None = None) -> Relaxed | None:
+        """Minimise the weighted excess. None if IPOPT fails, or the power flow finds no operating point there."""
+        model, written = self._model, self._written
+        lower, upper, pinned = written.lower.copy(), written.upper.copy(), written.positions(model.weight.values())
+        lower[pinned] = upper[pinned] = 100 * weights / weights.max()
+        x = np.clip(start.x if start else self._flat, lower, upper)
+        for options in ("near",) if start else ("cold", "gentle", "adaptive"):
+            answer = self._backend.submit(Request(written, x, lower, upper, options), inf)()
+            if answer.status == SOLVED:
+                return self._replayed(answer.x)
+        return None
+
+    def _replayed(self, x: Floats) -> Relaxed | None:
+        model, problem = self._model, self.problem
+        self._written.load(x)
+        voltage = _values(model.vm, model.va)
+        setting = np.array([variable.value for variable in control_variables(model)])
+        replay = evaluate(problem, setting[None] / problem.controls.scale, starts=voltage[None], polish=True)
+        return Relaxed(x, _values(model.excess), replay) if replay.converged[0] else None
+
+    def _new_excess(self, kind: str) -> Any:
+        self.kinds.append(kind)
+        return self._model.excess.add()
+
+    def _soften(self, body: Any, low: float | None, high: float | None, excess: Any) -> None:
+        if low is not None:
+            self._model.softened.add(body + excess >= low)
+        if high is not None:
+            self._model.softened.add(body - excess <= high)
+
+    def _soften_voltages(self) -> None:
+        """A generator's voltage is somebody's choice, so it stays where it could be chosen."""
+        for bus, vm in self._model.vm.items():
+            self._soften(vm, vm.lb, vm.ub, self._new_excess("voltage"))
+            if bus in self._model.load_buses:
+                vm.bounds = min(vm.lb, _LOAD_VOLTAGES[0]), vm.ub and max(vm.ub, _LOAD_VOLTAGES[1])
+            else:
+                vm.bounds = max(min(vm.lb, 1.0) - VOLTAGE_ROOM, 0.0), max(vm.ub, 1.0) + VOLTAGE_ROOM
+
+    def _soften_generation(self) -> None:
+        """The units on one bus have one limit on Q between them, as they have in the power flow."""
+        model, network = self._model, self.problem.network
+        q_excess = {bus: self._new_excess("Q") for bus in network.generator_buses.tolist()}
+        for label, bus in zip(network.unit_labels, network.units.bus.tolist(), strict=True):
+            pg, qg = model.pg[label], model.qg[label]
+            self._soften(pg, pg.lb, pg.ub, self._new_excess("P"))
+            self._soften(qg, qg.lb, qg.ub, q_excess[bus])
+            pg.bounds = qg.bounds = None, None
+        for curve in model.capability.values():
+            self._soften(curve.body, curve.lb, curve.ub, self._new_excess("Q"))
+        model.capability.deactivate()
+
+    def _soften_branches(self) -> None:
+        model = self._model
+        for limit in model.angle_difference.values():
+            self._soften(limit.body, limit.lb, limit.ub, self._new_excess("angle"))
+        for k, rate in zip(model.branches, self.problem.network.branches.rate.tolist(), strict=True):
+            if k in model.rating_from:
+                excess = self._new_excess("rating")
+                for rating in (model.rating_from[k], model.rating_to[k]):
+                    model.softened.add(rating.body <= (rate + excess) ** 2)
+        for hard in (model.angle_difference, model.rating_from, model.rating_to):
+            hard.deactivate()
+
+
+def _values(*variables: Any) -> Floats:
+    return np.array([item.value for variable in variables for item in variable.values()])

@@ -1,0 +1,130 @@
+"""From relaxed solutions to usable ones: put the steps on their grids, and solve again with them frozen."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.model.goal import AUGMENTATION, Goal, Solution
+from hybridopf.exact.model.pieces import pieces_at
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Problem
+from hybridopf.problem.controls.vector import Controls
+
+_STAGES = 4
+_ORDINARY_SOLVES, _THOROUGH_SOLVES = 16, 80  # for one beam search
+_WIDEST_BEAM = 8
+
+
+def towards(target: Floats, span: Floats) -> Goal:
+    """Get as far below the target as possible in every objective at once. No target is infeasible."""
+    return Goal(np.full(len(target), AUGMENTATION), target, span, price=1.0, least_shift=-np.inf)
+
+
+def extreme(objective: int, span: Floats) -> Goal:
+    weights = np.full(len(span), AUGMENTATION)
+    weights[objective] = 1.0
+    return Goal(weights, np.full(len(span), np.inf), span)
+
+
+def steps_of(problem: Problem, controls: Floats) -> Floats:
+    """The nearest position of each stepped control, and NaN for the others."""
+    frozen, stepped = np.full(len(controls), np.nan), problem.controls.stepped
+    frozen[stepped] = problem.controls.snap(controls)[stepped]
+    return frozen
+
+
+def round_steps(
+    ipopt: Ipopt,
+    relaxed: Sequence[Solution],
+    goals: Sequence[Goal],
+    rounding_tolerance: float = np.inf,
+    rng: np.random.Generator | None = None,
+    thorough: bool = False,
+) -> list[Solution]:
+    """For each solved relaxed solution, the best for its goal with every step on its grid.
+
+    Where rounding all steps at once loses more than `rounding_tolerance` of a range, they are also rounded in
+    stages, so that the others can make up for it. `thorough` spends more solves on those stages.
+    """
+    problem, count = ipopt.problem, len(ipopt.problem.controls.stepped)
+    if not count and all(solution.pieces is not None for solution in relaxed):
+        return list(relaxed)
+    goals = [
+        replace(goal, start=None, guide=s, pieces=s.pieces or pieces_at(problem, s.point, rng))  # type: ignore[arg-type]
+        for s, goal in zip(relaxed, goals, strict=True)
+    ]
+    best = ipopt.solve(
+        [replace(goal, frozen=steps_of(problem, s.controls)) for s, goal in zip(relaxed, goals, strict=True)]
+    )
+    if not count:
+        return best
+    rows = [row for row, goal in enumerate(goals) if _rounding_loss(relaxed[row], best[row], goal) > rounding_tolerance]
+    for width in _beam_widths(count, thorough):
+        for row, staged in zip(rows, _round_in_stages(ipopt, [goals[row] for row in rows], width), strict=True):
+            best[row] = min(best[row], staged, key=partial(scalarised, goal=goals[row]))
+    return best
+
+
+def _rounding_loss(relaxed: Solution, rounded: Solution, goal: Goal) -> float:
+    if rounded.solved and relaxed.pieces is None:
+        return 0.0  # the relaxed cost is an envelope's, so the two cannot be compared
+    return scalarised(rounded, goal) - scalarised(relaxed, goal)
+
+
+def _beam_widths(steps: int, thorough: bool) -> list[int]:
+    """Return the widest beam that the solves allow. A thorough rounding also tries none, as neither always wins."""
+    solves = _THOROUGH_SOLVES if thorough else _ORDINARY_SOLVES
+    width = min(solves // (2 * steps), _WIDEST_BEAM)
+    return [0, width] if thorough and width > 0 else [width]
+
+
+def scalarised(solution: Solution, goal: Goal) -> float:
+    """Return the goal's value at any solution, also one that was solved for another goal."""
+    shift = ((solution.objectives - goal.levels) / goal.span).max() if goal.price else 0.0
+    return replace(solution, shift=max(shift, goal.least_shift)).merit(goal)
+
+
+def _round_in_stages(ipopt: Ipopt, goals: list[Goal], width: int) -> list[Solution]:
+    """Round by a beam search that freezes one step at a time, on either side of its relaxed value.
+
+    Without width, each of a few stages freezes a share of the steps at their nearest positions.
+    """
+    controls = ipopt.problem.controls
+    total = len(controls.stepped)
+    stages = total if width else min(_STAGES, total)
+    loose = np.full(len(controls.names), np.nan)
+    beams = [[(loose, goal.guide)] for goal in goals if goal.guide]
+    for stage in range(1, stages + 1):
+        children = [
+            (row, frozen, replace(goals[row], guide=parent, frozen=frozen))
+            for row, beam in enumerate(beams)
+            for before, parent in beam
+            if parent.solved
+            for frozen in _freeze(controls, parent.controls, before, total * stage // stages, bool(width))
+        ]
+        found: defaultdict[int, list[tuple[Floats, Solution]]] = defaultdict(list)
+        for (row, frozen, _), solution in zip(children, ipopt.solve([goal for *_, goal in children]), strict=True):
+            found[row].append((frozen, solution))
+        for row, own in found.items():
+            order = np.argsort([scalarised(solution, goals[row]) for _, solution in own], kind="stable")
+            beams[row] = [own[k] for k in order[: max(width, 1)]]
+    return [beam[0][1] for beam in beams]
+
+
+def _freeze(controls: Controls, x: Floats, frozen: Floats, count: int, both_sides: bool) -> list[Floats]:
+    """Extend `frozen` to `count` steps: kind by kind, and of each first those nearest to a position."""
+    stepped, nearest = controls.stepped, controls.snap(x)
+    pitch = np.array([np.diff(controls.allowed[i][:, 0]).mean() for i in stepped])
+    urgency = np.abs(nearest - x)[stepped] / pitch + [controls.kinds[i].rounding_order for i in stepped]
+    urgency[~np.isnan(frozen[stepped])] = -1
+    chosen, near = stepped[urgency.argsort(kind="stable")[:count]], frozen.copy()
+    near[chosen] = nearest[chosen]
+    if not both_sides:
+        return [near]
+    last, far = chosen[-1], near.copy()
+    far[last] = controls.moved(last, near[last], 1 if x[last] > near[last] else -1)
+    return [near, far]

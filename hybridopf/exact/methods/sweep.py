@@ -1,0 +1,166 @@
+"""The augmented ε-constraint sweep: minimise the first objective with the others bounded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import moocore
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from hybridopf.exact.ipopt.answer import INFEASIBLE
+from hybridopf.exact.methods.anchors import Payoff
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.model.goal import AUGMENTATION, Goal, Solution, nearest
+from hybridopf.numerics.arrays import Floats
+
+# The price of missing a level. It makes an infeasible level a quick, well-posed solve.
+ELASTIC_PRICE = 1e3
+_END = 1e-4  # of each range: how far the outermost levels lie inside the anchors
+_NEAREST = 1e-6  # of each range: no level lies closer to an anchor
+_SAME = 1e-5  # of each range: points closer than this are one
+_BATCH = 16
+
+Solve = Callable[[Sequence[Goal]], list[Solution]]
+
+
+@dataclass
+class Sweep:
+    """`levels`, `statuses` and `solutions` have an entry for each level that was solved."""
+
+    payoff: Payoff
+    solve: Solve
+    levels: list[Floats] = field(default_factory=list)
+    solutions: list[Solution] = field(default_factory=list)
+
+    @property
+    def statuses(self) -> list[str]:
+        return [INFEASIBLE if s.solved and not s.meets_levels else s.status for s in self.solutions]
+
+    @property
+    def points(self) -> list[Solution]:
+        """The distinct, non-dominated solutions that met their levels, by their first objective."""
+        return distinct([solution for solution in self.solutions if solution.meets_levels], self.payoff)
+
+
+def distinct(solutions: list[Solution], payoff: Payoff) -> list[Solution]:
+    if not solutions:
+        return []
+    values = np.array([solution.objectives for solution in solutions])
+    best = np.flatnonzero(moocore.is_nondominated(values)) if values.shape[1] > 1 else values.argmin(axis=0)
+    kept = best[np.unique(np.round((values[best] - payoff.ideal) / payoff.span / _SAME), axis=0, return_index=True)[1]]
+    return sorted((solutions[row] for row in kept), key=lambda solution: solution.objectives[0])
+
+
+def bounded_goal(levels: Floats, payoff: Payoff, guide: Solution, elastic: bool) -> Goal:
+    """`levels` has an entry for every objective; the first is ignored."""
+    weights = np.r_[1.0, np.full(len(levels) - 1, AUGMENTATION)]
+    return Goal(weights, np.r_[np.inf, levels[1:]], payoff.span, ELASTIC_PRICE * elastic, guide=guide)
+
+
+def from_inside(goal: Goal, known: list[Solution]) -> Goal:
+    """The goal with hard levels, started from the known solution that lies furthest inside them."""
+    inside = min(known, key=lambda solution: np.max((solution.objectives - goal.levels) / goal.span))
+    return replace(goal, price=0.0, guide=None, start=inside.point, pieces=inside.pieces)
+
+
+def sweep(ipopt: Ipopt, payoff: Payoff, count: int, *, held_out: bool, solve: Solve | None = None) -> Sweep:
+    """Solve `count` levels for two objectives; above two, levels that fill the box until `count` points stand.
+
+    With two objectives the seeds' levels are even in the second, and the held-out ones are spaced along the
+    front. The seeds' levels are offset by an irrational share, so none coincides with a held-out one.
+    `solve` stands in for IPOPT's own, to see each solution as it arrives.
+    """
+    result, bounded = Sweep(payoff, solve or ipopt.solve), len(payoff.anchors) - 1
+    if held_out:
+        corners = (payoff.table[:, 1:] - payoff.ideal[1:]) / payoff.span[1:] + _END
+        _solve(ipopt, result, np.array([[_END], [1 - _END]]) if bounded == 1 else corners, attainable=True)
+    if not payoff.conflicting:
+        return result
+    if bounded == 1 and held_out:
+        _space_along_front(ipopt, result, count)
+    elif bounded == 1:
+        for batch in _coarse_to_fine((np.arange(count) + 2**0.5 - 1) / count):
+            _solve(ipopt, result, batch[:, None], attainable=True)
+    else:
+        _fill_box(ipopt, result, count, 0.5 if held_out else 2**0.5)
+    return result
+
+
+def _coarse_to_fine(shares: Floats) -> list[Floats]:
+    """So that every level has solved neighbours to start from."""
+    rank = np.arange(len(shares))
+    coarse, middle = rank % 16 == 8, rank % 4 == 0
+    return [shares[coarse], shares[middle & ~coarse], shares[~middle]]
+
+
+def _space_along_front(ipopt: Ipopt, result: Sweep, count: int) -> None:
+    """Solve the inner levels of a curve, so that its `count` points are about equally far apart.
+
+    The curve's shape is not known beforehand, so a third of the points sketch it, and a third of those first.
+    """
+    totals = [count]
+    while totals[-1] > 6:
+        totals.append(totals[-1] // 3 + 1)
+    for total in reversed(totals):
+        if (missing := total - len(result.levels)) > 0:
+            _solve(ipopt, result, _levels_between(result, missing)[:, None], attainable=True)
+
+
+def _levels_between(known: Sweep, count: int) -> Floats:
+    """Normalised levels of the second objective that divide the longest stretches of the known curve."""
+    payoff = known.payoff
+    points = distinct(payoff.solved + known.points, payoff)[::-1]
+    curve = (np.array([point.objectives for point in points]) - payoff.ideal) / payoff.span
+    if len(curve) < 2:
+        return np.arange(1, count + 1) / (count + 1)
+    lengths = np.linalg.norm(np.diff(curve, axis=0), axis=1)
+    parts = np.ones(len(lengths), int)
+    for _ in range(count):
+        parts[(lengths / parts).argmax()] += 1
+    travelled = np.r_[0, lengths.cumsum()]
+    stops = [
+        np.linspace(start, stop, own + 1)[1:-1] for (start, stop), own in zip(pairwise(travelled), parts, strict=True)
+    ]
+    return PchipInterpolator(travelled, curve[:, 1])(np.concatenate(stops)).clip(_NEAREST, 1 - _NEAREST)
+
+
+def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
+    """Walk a Kronecker sequence, passing over levels whose outcome earlier ones imply."""
+    payoff, bounded = result.payoff, len(result.payoff.anchors) - 1
+    ratio = 2.0
+    for _ in range(60):  # the root of x^(d + 1) = x + 1, which spreads the sequence most evenly
+        ratio = (1 + ratio) ** (1 / (bounded + 1))
+    shares = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
+    checked = 0
+    while len(shares) and (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
+        for level, solution in zip(result.levels[checked:], result.solutions[checked:], strict=True):
+            if solution.solved:
+                asked, reached = (
+                    (values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives)
+                )
+                if solution.meets_levels:
+                    shares = shares[~((reached <= shares) & (shares <= asked)).all(axis=1)]
+                else:
+                    shares = shares[~(shares < asked + solution.shift).all(axis=1)]
+        checked, size = len(result.levels), min(_BATCH, max(missing, 4))
+        _solve(ipopt, result, shares[:size], attainable=False)
+        shares = shares[size:]
+        if ipopt.out_of_time:
+            return
+
+
+def _solve(ipopt: Ipopt, result: Sweep, shares: Floats, attainable: bool) -> None:
+    payoff = result.payoff
+    known = payoff.solved + [solution for solution in result.solutions if solution.solved]
+    levels = [np.r_[np.inf, payoff.ideal[1:] + share * payoff.span[1:]] for share in shares]
+    elastic = not attainable or bool(ipopt.problem.pieces)
+    goals = [bounded_goal(level, payoff, nearest(known, level, payoff.span), elastic) for level in levels]
+    solutions = result.solve(goals)
+    if attainable:  # a missed level was too steep for the price, or the start was in the wrong valley
+        missed = [row for row, solution in enumerate(solutions) if not solution.meets_levels]
+        again = [from_inside(goals[row], known) for row in missed]
+        for row, solution in zip(missed, result.solve(again), strict=True):
+            solutions[row] = solution
+    result.levels += levels
+    result.solutions += solutions

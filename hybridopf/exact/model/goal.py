@@ -1,0 +1,84 @@
+"""What one IPOPT solve is asked for, and what it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridopf.exact.ipopt.answer import SOLVED, Answer
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Problem, State
+
+AUGMENTATION = 1e-5  # the weight of every other normalised objective, which rules out weakly efficient points
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    controls: Floats
+    voltage: Floats
+
+    def state(self, problem: Problem) -> State:
+        """Its power flow, without objectives or limits; NaN if that diverges."""
+        setting = self.controls[None] * problem.controls.scale
+        flows = problem.power_flow.solve(setting, tolerance=1.0, starts=self.voltage[None])
+        return State(problem, setting, flows.voltage, flows.injection)
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """Minimise Σ weights·f/span + price·shift subject to f ≤ levels + shift·span.
+
+    The shift is pinned at 0 without a price. With one it is at least `least_shift`: 0 makes the
+    levels elastic, and −∞ makes them a target to approach along the diagonal.
+    """
+
+    weights: Floats
+    levels: Floats  # infinite where there is none
+    span: Floats
+    price: float = 0.0
+    least_shift: float = 0.0
+    start: Point | None = None  # else the guide's point, else flat
+    guide: "Solution | None" = None  # lends its multipliers
+    frozen: Floats | None = None  # control values, NaN where free
+    pieces: tuple[int, ...] | None = None  # else every combination, or their relaxation
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A failed solve has only its status. Objectives are the power flow's, not the solver's."""
+
+    status: str
+    objectives: Floats
+    point: Point | None = None
+    shift: float = 0.0
+    pieces: tuple[int, ...] | None = None
+    program: str = ""
+    answer: Answer | None = None
+
+    @property
+    def solved(self) -> bool:
+        return self.status == SOLVED
+
+    @property
+    def controls(self) -> Floats:
+        assert self.point is not None
+        return self.point.controls
+
+    @property
+    def meets_levels(self) -> bool:
+        return self.solved and self.shift < 1e-7
+
+    def merit(self, goal: Goal) -> float:
+        """The goal's value here, or infinity."""
+        if not self.solved:
+            return np.inf
+        return float((goal.weights * self.objectives / goal.span).sum() + goal.price * self.shift)
+
+
+def failed(status: str, count: int) -> Solution:
+    return Solution(status, np.full(count, np.nan))
+
+
+def nearest(solutions: list[Solution], objectives: Floats, span: Floats) -> Solution:
+    """By normalised distance, over the entries that are finite."""
+    offsets = (np.array([solution.objectives for solution in solutions]) - objectives) / span
+    return solutions[int((offsets[:, np.isfinite(objectives)] ** 2).sum(axis=1).argmin())]

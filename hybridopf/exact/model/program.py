@@ -1,0 +1,126 @@
+"""The Pyomo model compiled once for many goals.
+
+An NL file bakes parameters in, so weights, levels, frozen steps and cost pieces are variables that
+each solve pins by their bounds.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from hybridopf.exact.ipopt.backend import Request, Written
+from hybridopf.exact.model.formulation import (
+    add_upper_bounds,
+    build_network_model,
+    control_variables,
+    flat_state,
+    load_state,
+)
+from hybridopf.exact.model.goal import Goal, Point
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Objective, Problem
+
+_OBJECTIVE_SIZE = 100.0  # IPOPT's tolerances are absolute, and it scales only large gradients down
+_PIECE_MARGIN = 1e-8  # pu; a replay then stays on this side of a zone's edge or a change of fuel
+
+
+class Program:
+    def __init__(self, problem: Problem, quantities: Sequence[Objective]) -> None:
+        self.problem, self.quantities = problem, quantities
+        model = self.model = build_network_model(problem, quantities)
+        add_upper_bounds(model, problem)
+        names = [name for name in problem.objective_names if name in model.quantity]
+        self._columns = [problem.objective_names.index(name) for name in names]
+        model.weight, model.level_scale, model.level = (pyo.Var(names) for _ in range(3))
+        model.level_shift, model.price = pyo.Var(), pyo.Var()
+        model.epsilon = pyo.Constraint(
+            names, rule=lambda m, k: m.level_scale[k] * m.quantity[k] <= m.level[k] + m.level_shift
+        )
+        model.objective = pyo.Objective(
+            expr=sum(model.weight[k] * model.quantity[k] for k in names) + model.price * model.level_shift
+        )
+        load_state(model, flat_state(problem), quantities)
+
+        written = self.written = Written(model)
+        self._flat = written.values()
+        self._goal = written.positions(
+            [*model.weight.values(), *model.level_scale.values(), *model.level.values(), model.price]
+        )
+        self._shift = written.positions([model.level_shift])[0]
+        self._pg = written.positions(model.pg.values())
+        self._voltage = written.positions([*model.vm.values(), *model.va.values()])
+        self._controls = written.positions(control_variables(model))
+
+    def request(self, goal: Goal, options: str | None = None) -> Request:
+        guide, scale = goal.guide, self.problem.controls.scale
+        familiar = guide.answer if guide and guide.program == self.written.name else None
+        start = goal.start or (guide.point if guide else None)
+        x = familiar.x.copy() if familiar and not goal.start else self._values_at(start)
+
+        lower, upper = self.written.lower.copy(), self.written.upper.copy()
+        weights, levels, span = (
+            goal.weights[self._columns],
+            goal.levels[self._columns],
+            goal.span[self._columns],
+        )
+        bounded = np.isfinite(levels)
+        pinned = (
+            _OBJECTIVE_SIZE * weights / span,
+            bounded / span,
+            np.where(bounded, levels / span, 1e3),
+            [_OBJECTIVE_SIZE * goal.price],
+        )
+        lower[self._goal] = upper[self._goal] = np.concatenate(pinned)
+        lower[self._shift], upper[self._shift] = (goal.least_shift, np.inf) if goal.price else (0, 0)
+        x[self._shift] = 0
+        if goal.frozen is not None:
+            held = ~np.isnan(goal.frozen)
+            lower[self._controls[held]] = upper[self._controls[held]] = (goal.frozen * scale)[held]
+        self._pin_pieces(goal, lower, upper)
+
+        duals = familiar.duals if familiar and options is None else None
+        options = options or ("warm" if duals is not None else "near" if start else "cold")
+        return Request(self.written, np.clip(x, lower, upper), lower, upper, options, duals)
+
+    def point(self, x: Floats) -> Point:
+        controls, buses = self.problem.controls, self.problem.network.buses
+        voltage = np.where(self._voltage < 0, np.r_[buses.vm, buses.va], x[self._voltage])
+        setting, held = x[self._controls] / controls.scale, self.problem.network.generator_buses
+        setting[controls.vg] = voltage[held]  # a bus without a branch has no variable in the model
+        setting = np.clip(setting, controls.lower, controls.upper)
+        voltage[held] = setting[controls.vg]
+        return Point(setting, voltage)
+
+    def shift(self, x: Floats) -> float:
+        return float(x[self._shift])
+
+    def claimed(self, name: str, x: Floats) -> float:
+        """A quantity's value as the Pyomo form has it."""
+        variables = list(identify_variables(self.model.quantity[name], include_fixed=False))
+        for variable, value in zip(variables, x[self.written.positions(variables)].tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        return pyo.value(self.model.quantity[name])
+
+    def _values_at(self, point: Point | None) -> Floats:
+        state = point.state(self.problem) if point else None
+        if state is None or np.isnan(state.vm).any():
+            return self._flat.copy()
+        self.written.load(self._flat)
+        load_state(self.model, state, self.quantities)
+        return self.written.values()
+
+    def _pin_pieces(self, goal: Goal, lower: Floats, upper: Floats) -> None:
+        for (unit, pieces), choice in zip(self.problem.pieces.items(), goal.pieces or (), strict=True):
+            piece, label = pieces[choice], self.problem.network.unit_labels[unit]
+            margin = min(_PIECE_MARGIN, (piece.high - piece.low) / 2)
+            lower[self._pg[unit]], upper[self._pg[unit]] = piece.low + margin, piece.high - margin
+            if "cost" not in self.model.quantity:
+                continue
+            values: dict[int | str, float] = dict.fromkeys(range(max(len(p.polynomial) for p in pieces)), 0.0)
+            values |= dict(enumerate(piece.polynomial))
+            if any(other.amplitude for other in pieces):
+                values |= {"amplitude": piece.amplitude, "frequency": piece.frequency, "origin": piece.origin}
+            at = self.written.positions(self.model.piece[label, key] for key in values)
+            lower[at] = upper[at] = list(values.values())

@@ -1,1 +1,0 @@
-"""Seeding, refinement and the run itself."""

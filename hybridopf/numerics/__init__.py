@@ -1,0 +1,1 @@
+"""What numerical code is written with: array types, compilation, and vector lanes."""

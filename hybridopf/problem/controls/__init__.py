@@ -1,0 +1,26 @@
+"""The controls. Each kind is a module here and a line in `KINDS`; `vector` joins them into one row of numbers."""
+
+from hybridopf.problem.controls import capacitors, outputs, taps, voltages
+from hybridopf.problem.controls.kind import Kind
+
+# In the order of their columns, which is the order in which the power flow's kernel reads them.
+KINDS: dict[str, Kind] = {
+    kind.prefix: kind
+    for kind in (
+        outputs.Outputs(),
+        voltages.Voltages(),
+        taps.Taps(),
+        capacitors.Capacitors(),
+    )
+}
+
+
+def kind_of(name: str) -> Kind | None:
+    """Return the kind that a column such as "tap_6_9" belongs to."""
+    prefix, _, label = name.partition("_")
+    return KINDS.get(prefix) if label[:1].isdigit() else None
+
+
+def prefix_for(parameter: str) -> str:
+    """Return the prefix of the kind that sets this parameter of the network."""
+    return next(prefix for prefix, kind in KINDS.items() if kind.parameter == parameter)

@@ -1,0 +1,76 @@
+"""What a kind of control must say of itself."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.problem.controls.sections import Adjustable
+from hybridopf.storage.schema import Document
+
+Allowed = dict[int, Floats]  # for each element, rows of (low, high): one range, the ranges between zones, or positions
+Bounds = dict[Any, tuple[float, float]]
+
+
+class Sources(NamedTuple):
+    """What a kind's controls are chosen from."""
+
+    network: Network
+    unit_outputs: Sequence[Floats]  # each unit's allowed ranges, in MW
+    sections: Sequence[Any]  # the kind's own, of the model file
+    document: Document
+
+
+class Kind:
+    """A kind sets one parameter at some elements of the network: units, buses or branches.
+
+    Its values are in `unit`, and `per_unit` turns them into what the engines see.
+    """
+
+    prefix: ClassVar[str]  # of its columns, and the name of its Pyomo variable
+    unit: ClassVar[str]
+    plural: ClassVar[str]  # what its controls are, as in "4 taps"
+    parameter: ClassVar[str]  # its effect on the network: pg, vg, or a field of powerflow's `Adjusted`
+    at_branches: ClassVar[bool] = False
+
+    section: ClassVar[str] = ""  # of the model file; a kind that has one is a device, and may have steps
+    schema: ClassVar[type[Adjustable]]
+    rounding_order: ClassVar[int] = 0  # lower ones are put on their steps first
+
+    headings: ClassVar[str]  # a pattern for what stands before the number, in lower case without punctuation
+    table_units: ClassVar[Mapping[str, float | None]]  # the factor from each into `unit`; None is the MVA base
+    near_one: ClassVar[bool] = False  # a value far from 1 is in another unit
+
+    def choose(self, sources: Sources) -> Allowed:
+        """Return the elements that are controls, and their allowed values."""
+        raise NotImplementedError
+
+    def keys(self, network: Network, elements: Ints) -> list[Any]:
+        """Return each element's index in the Pyomo model, which is also the rest of its column's name."""
+        if self.at_branches:
+            return [network.branch_labels[branch] for branch in elements]
+        return network.buses.number[elements].tolist()
+
+    def per_unit(self, network: Network) -> float:
+        return 1.0
+
+    def stored(self, network: Network, elements: Ints, solve_case: Callable[[], Floats | None]) -> Floats:
+        """Return the case's own values. `solve_case` gives its power flow's voltages."""
+        raise NotImplementedError
+
+    def add_variables(self, model: Any, bounds: Bounds) -> None:
+        """Add the Pyomo variables, continuous between the first and the last position."""
+        import pyomo.environ as pyo
+
+        model.add_component(self.prefix, pyo.Var(list(bounds), bounds=bounds))
+
+    def variables(self, model: Any) -> Any:
+        return model.component(self.prefix)
+
+    def export(self, tables: Mapping[str, Floats], network: Network, elements: Ints, values: Floats) -> None:
+        """Write the values into a solved MATPOWER case's bus, gen and branch tables."""
+        raise NotImplementedError
+
+    def notes(self, network: Network, elements: Ints) -> list[str]:
+        """Say what `inspect` should point out."""
+        return []

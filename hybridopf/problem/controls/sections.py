@@ -1,0 +1,65 @@
+"""What the model file's sections for devices share: a range with or without steps, and a choice of branches."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.storage.schema import Strict
+
+MAX_POSITIONS = 10_000
+
+
+def _ordered(pair: list[float]) -> list[float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"the range {pair} is the wrong way round; write {pair[::-1]}")
+    return pair
+
+
+def _branch_list(value: Any) -> Any:
+    pairs = isinstance(value, list) and all(
+        isinstance(item, list) and len(item) in (2, 3) and all(type(n) is int for n in item) for item in value
+    )
+    if value != "all" and not (pairs and value):
+        raise ValueError(f'write "all" or a list of [from, to] bus numbers; found {value!r}')
+    return value
+
+
+Number = Annotated[float, Field(strict=True)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Range = Annotated[Pair, AfterValidator(_ordered)]
+BranchList = Annotated[list[list[int]] | Literal["all"], BeforeValidator(_branch_list)]
+
+
+class Adjustable(Strict):
+    range: Range | None = None
+    step: Annotated[Number, Field(gt=0)] | None = None
+    positions: Annotated[list[Number], Field(min_length=1, max_length=MAX_POSITIONS)] | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.range is None) == (self.positions is None) or (self.positions and self.step):
+            raise ValueError("give either range (with step, if it is stepped) or positions")
+        if self.range and self.step:
+            steps = (self.range[1] - self.range[0]) / self.step
+            if steps >= MAX_POSITIONS:
+                raise ValueError(f"more than {MAX_POSITIONS:,} positions; leave step out for a continuous control")
+            if 0 < steps < 1 - 1e-9:
+                raise ValueError(f"the step {self.step:g} is longer than the range {self.range}")
+        return self
+
+    def intervals(self) -> Floats:
+        """The allowed values as rows of (low, high); a position is an interval of no length."""
+        if self.range and not self.step:
+            return np.array([self.range])
+        positions = np.unique(self.positions or [])
+        if self.range and self.step:
+            count = int((self.range[1] - self.range[0]) / self.step + 1e-9) + 1
+            positions = np.round(self.range[0] + self.step * np.arange(count), 12) + 0.0
+        return np.column_stack([positions, positions])
+
+    def without_steps(self) -> Self:
+        allowed = self.intervals()
+        bounds = [float(allowed[0, 0]), float(allowed[-1, 1])]
+        return self.model_copy(update={"range": bounds, "step": None, "positions": None})

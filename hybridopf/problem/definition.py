@@ -1,0 +1,84 @@
+"""A system with its objectives and constraints: all that the engines are told."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem.costs import Curve
+from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective
+from hybridopf.problem.system import System
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Definition(System):
+    objectives: tuple[Objective, ...]
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def objective_names(self) -> list[str]:
+        return [objective.name for objective in self.objectives]
+
+    def sha256(self) -> str:
+        """A hash of the case's numbers and the model's statements. Python functions count by their names."""
+        stated = self.model.model_dump(exclude={"case", "format_version"}, exclude_defaults=True)
+        content = [self.network.case.sha256(), stated, self.upper_bounds]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    @cached_property
+    def quantities(self) -> tuple[Objective, ...]:
+        """The objectives, then whatever else has an upper bound."""
+        bounded = [BUILT_IN[name] for name in self.model.preferences.bounds if name not in self.objective_names]
+        return (*self.objectives, *bounded, *(constraint.quantity for constraint in self.constraints))
+
+    @cached_property
+    def returned_nan(self) -> set[str]:
+        """The names of the quantities that have returned NaN for a solved candidate so far."""
+        return set()
+
+    @cached_property
+    def upper_bounds(self) -> dict[str, float]:
+        return self.model.preferences.bounds | {constraint.name: constraint.upper for constraint in self.constraints}
+
+    @property
+    def weights(self) -> Floats:
+        return np.array([self.model.preferences.weights.get(name, 1.0) for name in self.objective_names])
+
+    @cached_property
+    def pieces(self) -> dict[int, tuple[Curve, ...]]:
+        """The smooth pieces of the units that IPOPT can take only one piece at a time."""
+        return self.generators.pieces(self.unit_ranges, priced=BUILT_IN["cost"] in self.quantities)
+
+    @cached_property
+    def convexified(self) -> Self:
+        """Without zones, and with each cost in pieces replaced by its lower convex envelope."""
+        if not self.pieces:
+            return self
+        costs, allowed = self.generators.active_cost, self.generators.allowed
+        generators = replace(
+            self.generators,
+            active_cost=costs and costs.under_envelopes(self.pieces),
+            allowed=tuple(np.array([[ranges[0, 0], ranges[-1, 1]]]) for ranges in allowed),
+        )
+        return replace(self, generators=generators, controls=self.controls.without_gaps(self.controls.pg))
+
+    def with_objectives(self, objectives: Sequence[Objective]) -> Self:
+        """The same problem with other objectives; a bound on one that is left out still holds."""
+        kept = {objective.name for objective in objectives} | set(BUILT_IN)
+        bounds, moved = dict(self.model.preferences.bounds), []
+        for objective in self.objectives:
+            if objective.name in bounds and objective.name not in kept:
+                moved.append(
+                    Constraint(objective.name, objective.numeric, objective.symbolic, bounds.pop(objective.name))
+                )
+        model = self.model.model_copy(
+            update={"preferences": self.model.preferences.model_copy(update={"bounds": bounds})}
+        )
+        other = replace(self, model=model, objectives=tuple(objectives), constraints=(*self.constraints, *moved))
+        vars(other)["power_flow"] = self.power_flow
+        return other

@@ -1,0 +1,99 @@
+"""The plain data of a problem: its network, generators and controls. It knows no objectives."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridopf.errors import InputError, listing
+from hybridopf.network import Network
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem.controls.vector import Controls
+from hybridopf.problem.generators import Generators
+from hybridopf.problem.modelfile import ModelFile
+
+if TYPE_CHECKING:
+    from hybridopf.powerflow.solver import PowerFlow
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    name: str
+    model: ModelFile
+    network: Network
+    generators: Generators
+    controls: Controls
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def control_names(self) -> list[str]:
+        return list(self.controls.names)
+
+    @property
+    def lower(self) -> Floats:
+        return self.controls.lower.copy()
+
+    @property
+    def upper(self) -> Floats:
+        return self.controls.upper.copy()
+
+    @cached_property
+    def case_controls(self) -> Floats:
+        """The controls as the case stores them."""
+        groups = self.controls.groups.values()
+        return np.concatenate([g.kind.stored(self.network, g.elements, self._solve_case) for g in groups])
+
+    def _solve_case(self) -> Floats | None:
+        return self.power_flow.stored_solution
+
+    @cached_property
+    def power_flow(self) -> "PowerFlow":
+        from hybridopf.powerflow.grid import Adjusted
+        from hybridopf.powerflow.solver import PowerFlow
+
+        return PowerFlow(self.network, Adjusted(**{g.kind.parameter: g.elements for g in self.controls.devices}))
+
+    @cached_property
+    def checked_scale(self) -> Floats:
+        """Per unit of each control, or 0 for a voltage whose limits are its bus's own."""
+        controls, buses = self.controls, self.network.buses
+        bus_range = (buses.vmax - buses.vmin)[self.network.generator_buses]
+        is_narrower = (controls.upper - controls.lower)[controls.vg] < bus_range
+        scale = controls.scale.copy()
+        scale[controls.vg] = np.where(is_narrower, 1.0, 0.0)
+        return scale
+
+    @cached_property
+    def unit_ranges(self) -> dict[int, Floats]:
+        """Each unit's allowed output in per unit, as rows of (low, high)."""
+        held = dict(zip(self.controls.units.tolist(), self.controls.allowed, strict=False))
+        return {unit: held.get(unit, own) / self.network.base_mva for unit, own in enumerate(self.generators.allowed)}
+
+    @cached_property
+    def slack_zones(self) -> dict[int, Floats]:
+        """The prohibited ranges of each slack that has any, in per unit."""
+        zones = {}
+        for unit, _, _ in self.network.slacks:
+            ranges, units = self.unit_ranges[unit], self.network.units
+            gaps = np.r_[units.pmin[unit], ranges.ravel(), units.pmax[unit]].reshape(-1, 2)
+            if (real := np.isfinite(gaps).all(axis=1) & (gaps[:, 0] < gaps[:, 1])).any():
+                zones[unit] = gaps[real]
+        return zones
+
+
+def as_settings(system: System, x: Any) -> Floats:
+    """Check a user's array or DataFrame of controls, and return it with a row for each candidate."""
+    if hasattr(x, "columns"):
+        if missing := [name for name in system.controls.names if name not in x.columns]:
+            raise InputError(f"the table lacks the controls {listing(missing)}")
+        x = x[system.control_names]
+    x = np.array(x, dtype=float, order="C", ndmin=2)
+    if x.ndim != 2 or x.shape[1] != len(system.controls.names):
+        raise InputError(f"expected shape (candidates, {len(system.controls.names)}), found {x.shape}")
+    if not np.isfinite(x).all():
+        row, column = np.argwhere(~np.isfinite(x))[0]
+        raise InputError(f"candidate {row}: {system.controls.names[column]} is {x[row, column]}")
+    return x

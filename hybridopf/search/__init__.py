@@ -1,0 +1,1 @@
+"""A run: its settings, seeds, algorithm, checkpoints and validation."""

@@ -1,0 +1,38 @@
+"""The ε-constraint sweep with its steps rounded. Its seeds are its front, and each step is a multi-start."""
+
+from hybridopf.exact.methods.rounding import round_steps, towards
+from hybridopf.exact.methods.sweep import bounded_goal
+from hybridopf.exact.model.goal import nearest
+from hybridopf.search.algorithms.base import Algorithm
+
+_LEVELS_IN_A_RESTART = 16
+
+
+class Epsilon(Algorithm):
+    def start(self) -> None:
+        """There is no population."""
+
+    def step(self) -> None:
+        """Solve random levels. Each point is rounded, and every unit at a piece's edge takes either side."""
+        ipopt, payoff = self.search.ipopt, self.search.payoff
+        assert ipopt and payoff
+        with self.search.monitor.stage("seeds"):
+            levels = payoff.ideal + self.rng.random((_LEVELS_IN_A_RESTART, len(payoff.ideal))) * payoff.span
+            guides = [nearest(payoff.solved, level, payoff.span) for level in levels]
+            goals = [
+                bounded_goal(level, payoff, guide, elastic=True) for level, guide in zip(levels, guides, strict=True)
+            ]
+            relaxed = [solution for solution in ipopt.solve(goals) if solution.solved]
+            targets = [towards(solution.objectives, payoff.span) for solution in relaxed]
+            self.search.admit(round_steps(ipopt, relaxed, targets, rng=self.rng))
+
+    def state(self) -> None:
+        """Save nothing: the checkpoint remembers IPOPT's answers, and they are all the work."""
+
+    @property
+    def steps(self) -> float:
+        return self.settings.restarts if self.search.payoff and self.search.payoff.complete else 0
+
+    @property
+    def time_share(self) -> float:
+        return 1.0

@@ -1,0 +1,99 @@
+"""SpDEA with named parts: neighbours and step moves among its children, and IPOPT to refine and fill holes."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.evolution.operators import rand_1_bin
+from hybridopf.search.algorithms.mode import demo_generation
+from hybridopf.search.algorithms.spdea import SpDEA
+from hybridopf.search.context import BudgetSpent, Search
+from hybridopf.search.refinement import Refiner, blends
+from hybridopf.search.variation import Variation
+
+FIRST_REFINEMENT = 25  # generation
+LAST_PASSES = 6  # over the holes and the steep parts
+BLENDING_PASSES = 2
+
+
+def is_refinement_generation(generation: int) -> bool:
+    """Tell whether it is 25, 100, 400, ... That does not depend on the run's length, so a run can be extended."""
+    due = FIRST_REFINEMENT
+    while due < generation:
+        due *= 4
+    return generation == due
+
+
+class Hybrid(SpDEA):
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        settings = self.settings
+        self.variation = Variation(self.problem, settings.population, settings.neighbours, settings.step_moves)
+        self.has_free_end = not all(objective.symbolic for objective in self.problem.objectives)
+        self.refiner = None
+        self.blend_places = 0  # in the archive, kept for the blends that fill a surface's holes
+        if search.ipopt and search.ipopt_sees_all and (settings.refine or settings.fill_holes):
+            self.refiner = Refiner(search.ipopt, settings, search.seeds, search.rounding_tolerance, self.rng)
+            if settings.fill_holes and len(self.problem.objectives) > 2:
+                self.blend_places = settings.archive_cap // 4
+                self.archive.cap -= self.blend_places
+
+    def start(self) -> None:
+        if self.refiner:
+            self.refiner.mark_seeds_visited()
+        super().start()
+
+    def step(self) -> None:
+        if is_refinement_generation(self.generation):
+            self.refine()
+            if self.search.exhausted:
+                raise BudgetSpent  # the refinement may have been cut short
+        if self.has_free_end and self.generation % 4 != 0:
+            demo_generation(self)  # SpDEA is slow to reach an end of the front that no anchor holds
+        else:
+            self.step_with_own_children()
+
+    def step_with_own_children(self) -> None:
+        """Make SpDEA's generation, with neighbours and step moves in the places of some of its children."""
+        own_x, own_voltages = self.variation.children(self.archive, self.rng)
+        parents, places = self.subpopulation()
+        count = len(parents.x) - len(own_x)
+        trials = rand_1_bin(parents.x, count, self.settings.f, self.settings.cr, self.rng)
+        children = self.evaluate(np.vstack([trials, own_x]), np.vstack([parents.voltages[:count], own_voltages]))
+        self.select(parents, places, children.take(slice(count)))
+
+    def refine(self) -> None:
+        if self.refiner and len(self.archive):
+            with self.search.monitor.stage("refinement"):
+                self.search.admit(self.refiner.refine(self.archive))
+
+    def finish(self) -> None:
+        if not self.refiner or not len(self.archive) or self.search.exhausted:
+            return
+        with self.search.monitor.stage("refinement"):
+            if self.blend_places:
+                self.blend_into_holes()
+            self.search.admit(self.refiner.refine(self.archive))
+            for _ in range(LAST_PASSES):
+                self.search.admit(self.refiner.last_pass(self.archive))
+
+    def blend_into_holes(self) -> None:
+        """Fill the holes that pruning leaves on a surface. The grid is made fine again, so that the blends stay."""
+        self.archive.arcs, self.archive.cap = self.settings.arcs, self.settings.archive_cap
+        for _ in range(BLENDING_PASSES):
+            if trials := blends(self.archive, self.blend_places // BLENDING_PASSES):
+                self.evaluate(*trials)
+
+    def state(self) -> dict[str, Any]:
+        return {"population": self.population} | ({"visited": self.refiner.visited} if self.refiner else {})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.population = state["population"]
+        if self.refiner:
+            self.refiner.visited = state["visited"]
+
+    @property
+    def reserved_flows(self) -> int:
+        if not self.refiner:
+            return 0
+        return self.settings.population + self.settings.refine_points * (5 + 6 * LAST_PASSES) + self.blend_places

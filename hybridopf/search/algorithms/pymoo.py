@@ -1,0 +1,122 @@
+"""pymoo's algorithms over our evaluator, and the adapter that makes any Problem a pymoo problem."""
+
+from collections.abc import Callable
+from math import comb
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.moo import gde3, moead, nsga2, nsga3
+from pymoo.core.decomposition import Decomposition
+from pymoo.core.problem import Problem as PymooProblem
+from pymoo.core.termination import NoTermination
+from pymoo.util.ref_dirs import get_reference_directions
+
+from hybridopf.evolution.archive import Archive
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Problem
+from hybridopf.search.algorithms.function import OwnLoop
+from hybridopf.search.decoding import decode
+from hybridopf.search.task import Task
+
+_WORST = 1e9  # stands in for NaN and infinity where the power flow diverged
+
+
+class _Adapter(PymooProblem):
+    """Writes the repaired controls back as X, so a result's X is what was evaluated."""
+
+    def __init__(self, problem: Problem, evaluate: Callable[[Floats], Any], penalised: bool = False) -> None:
+        # pymoo's operators divide by a variable's range.
+        upper = np.maximum(problem.upper, problem.lower + 1e-9)
+        count = len(problem.objectives)
+        super().__init__(n_var=len(upper), n_obj=count, n_ieq_constr=int(not penalised), xl=problem.lower, xu=upper)
+        self._run, self._penalised = evaluate, penalised
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        repaired, objectives, violation = self._run(np.ascontiguousarray(x, float))[:3]
+        violation = np.minimum(violation, _WORST)[:, None]
+        out["X"], out["F"] = repaired, np.nan_to_num(objectives, nan=_WORST, posinf=_WORST, neginf=_WORST)
+        if self._penalised:  # feasible beats infeasible, and less violation beats more
+            out["F"] = np.where(violation > 0, _WORST * (1 + violation), out["F"])
+        else:
+            out["G"] = violation
+
+
+class _Decoder:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def __call__(self, x: Floats) -> Any:
+        return decode(self._problem, x)
+
+
+def as_pymoo(problem: Problem) -> Any:
+    """The problem for `pymoo.optimize.minimize`, with one constraint: the summed violation."""
+    return _Adapter(problem, _Decoder(problem))
+
+
+class _ScaledTchebycheff(Decomposition):
+    """MOEA/D needs objectives of one size; the archive knows their ranges."""
+
+    def __init__(self, archive: Archive) -> None:
+        super().__init__()
+        self._archive = archive
+
+    def _do(self, objectives: Floats, weights: Floats, **_: Any) -> Floats:
+        return (np.abs(objectives - self.utopian_point) / self._archive.span * np.maximum(weights, 1e-4)).max(axis=1)
+
+
+def _directions(objectives: int, population: int) -> Floats:
+    """The finest Das–Dennis lattice that the population can cover."""
+    partitions = 1
+    while objectives > 1 and comb(partitions + objectives, objectives - 1) <= population:
+        partitions += 1
+    return get_reference_directions("das-dennis", objectives, n_partitions=partitions)
+
+
+class _Pymoo(OwnLoop):
+    takes_constraints = True
+
+    def make(self, task: Task) -> Any:
+        raise NotImplementedError
+
+    def optimise(self, task: Task) -> None:
+        """Run until the task's budget ends it."""
+        algorithm = self.make(task)
+        problem = _Adapter(task.problem, task.evaluate, penalised=not self.takes_constraints)
+        algorithm.setup(problem, termination=NoTermination(), seed=self.settings.seed)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            algorithm.run()
+
+
+class NSGA2(_Pymoo):
+    def make(self, task: Task) -> Any:
+        return nsga2.NSGA2(self.settings.population, sampling=task.initial)
+
+
+class NSGA3(_Pymoo):
+    def make(self, task: Task) -> Any:
+        size = self.settings.population
+        return nsga3.NSGA3(_directions(len(self.problem.objectives), size), size, sampling=task.initial)
+
+
+class GDE3(_Pymoo):
+    def make(self, task: Task) -> Any:
+        settings = self.settings
+        return gde3.GDE3(
+            settings.population, sampling=task.initial, variant="DE/rand/1/bin", CR=settings.cr, F=settings.f
+        )
+
+
+class MOEAD(_Pymoo):
+    takes_constraints = False
+
+    def make(self, task: Task) -> Any:
+        size = self.settings.population
+        directions = _directions(len(self.problem.objectives), size)
+        extra = task.rng.dirichlet(np.ones(directions.shape[1]), max(size - len(directions), 0))
+        return moead.ParallelMOEAD(
+            np.vstack([directions, extra])[:size],
+            n_neighbors=min(10, size),
+            decomposition=_ScaledTchebycheff(self.archive),
+            sampling=task.initial,
+        )

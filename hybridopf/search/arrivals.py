@@ -1,0 +1,49 @@
+"""Rounding a sweep's points while it is still under way, so that a study can credit each when it exists.
+
+An answer depends on its request alone, so the order of the solves changes no seed.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hybridopf.exact.methods.anchors import Payoff
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.methods.sweep import distinct
+from hybridopf.exact.model.goal import Goal, Solution
+
+Credit = Callable[[list[Solution]], None]  # called with all the rounded points so far
+_AT_ONCE = 2
+
+
+class RoundingAsItGoes:
+    """Solves a sweep's goals, and rounds each new point before the next levels are solved."""
+
+    def __init__(
+        self, ipopt: Ipopt, payoff: Payoff, round_steps: Callable[[list[Solution]], list[Solution]], credit: Credit
+    ) -> None:
+        self._ipopt, self._payoff, self._round_steps, self._credit = ipopt, payoff, round_steps, credit
+        self._relaxed: list[Solution] = []
+        self._rounded: dict[Solution, Solution] = {}
+
+    def solve(self, goals: Sequence[Goal]) -> list[Solution]:
+        # Neighbouring goals have neighbouring levels, so steps of the golden ratio spread the early points.
+        order = np.argsort(np.arange(len(goals)) * (5**0.5 - 1) / 2 % 1).tolist()
+        found: dict[int, Solution] = {}
+        for first in range(0, len(order), _AT_ONCE):
+            rows = order[first : first + _AT_ONCE]
+            found |= zip(rows, self._ipopt.solve([goals[row] for row in rows]), strict=True)
+            self._relaxed += [found[row] for row in rows if self._is_final(found[row])]
+            self.rounded(distinct(self._relaxed, self._payoff))
+        return [found[row] for row in range(len(goals))]
+
+    def rounded(self, relaxed: list[Solution]) -> list[Solution]:
+        """Each of these points on its steps. None is rounded twice."""
+        if new := [solution for solution in relaxed if solution not in self._rounded]:
+            self._rounded |= zip(new, self._round_steps(new), strict=True)
+            self._credit([solution for solution in self._rounded.values() if solution.solved])
+        return [self._rounded[solution] for solution in relaxed]
+
+    def _is_final(self, solution: Solution) -> bool:
+        """With two objectives, the sweep tries a missed level again."""
+        return solution.meets_levels if len(self._payoff.anchors) == 2 else solution.solved

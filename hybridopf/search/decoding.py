@@ -1,0 +1,40 @@
+"""From any vector of controls to a solved candidate. Every algorithm shares this."""
+
+import numpy as np
+
+from hybridopf.evolution.archive import Archive
+from hybridopf.evolution.population import Candidates
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Problem, evaluate
+
+# Tighter than the definition of feasible. A search presses against its tolerance, and a replay
+# elsewhere must still find the point within 1e-6.
+SEARCH_TOLERANCE = 1e-7
+
+
+def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: int = 1) -> Candidates:
+    """Snap to the allowed values, solve with Q-limit switching, and keep the solved voltages as controls."""
+    controls = problem.controls
+    found = evaluate(
+        problem,
+        controls.snap(x),
+        starts=starts,
+        switching=True,
+        tolerance=SEARCH_TOLERANCE,
+        check_controls=False,
+        threads=threads,
+    )
+    vg, voltages = found.controls[:, controls.vg], found.state.voltage
+    within = vg.clip(controls.lower[controls.vg], controls.upper[controls.vg])
+    violation = found.violation + np.abs(vg - within).sum(axis=1)
+    vg[:] = within
+    if not found.converged.all():
+        voltages[~found.converged] = problem.power_flow.default_start
+    return Candidates(found.controls, found.objectives, violation, voltages)
+
+
+def warm_up(problem: Problem) -> None:
+    """Compile or load every kernel that a search will call, so that no stage is charged for it."""
+    found = decode(problem, problem.case_controls[None])
+    feasible = found._replace(objectives=np.nan_to_num(found.objectives), violation=np.zeros(1))
+    Archive(len(problem.objectives), arcs=1, cap=10).add(feasible)

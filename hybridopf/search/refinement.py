@@ -1,0 +1,198 @@
+"""IPOPT solves spent where the front has holes, or is likely to be furthest from optimal."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import Delaunay, QhullError
+from scipy.spatial.distance import cdist
+
+from hybridopf.evolution.archive import Archive
+from hybridopf.exact.methods.rounding import extreme, round_steps, steps_of, towards
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
+from hybridopf.exact.model.pieces import pieces_at
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.search.settings import Resolved
+
+_LEAST_HOLE = 2e-3  # of a range
+_STEEP = 1.0  # normalised slope
+
+
+@dataclass(eq=False)
+class Refiner:
+    ipopt: Ipopt
+    settings: Resolved
+    guides: list[Solution]  # the seeds, which lend their multipliers
+    rounding_tolerance: float
+    rng: np.random.Generator
+    visited: Floats = field(init=False)  # a row for each point aimed at or reached: its objectives, then its gain
+
+    def __post_init__(self) -> None:
+        self.visited = np.empty((0, len(self.ipopt.problem.objectives) + 1))
+
+    def mark_seeds_visited(self) -> None:
+        self.visited = np.vstack([self.visited, *([*seed.objectives, 0.0] for seed in self.guides)])
+
+    def refine(self, archive: Archive) -> list[Solution]:
+        """Make one round: fill holes, then optimise the members that are likely to gain most."""
+        found: list[Solution] = []
+        if self.settings.fill_holes:
+            found += self._fill(archive)
+        if self.settings.refine:
+            found += self._polish(archive)
+        return found
+
+    def last_pass(self, archive: Archive) -> list[Solution]:
+        """Optimise the steep parts, and fill a curve's holes: unlike a surface, it has few enough to fill them all."""
+        found: list[Solution] = []
+        if self.settings.fill_holes and archive.objectives.shape[1] == 2:
+            found += self._fill(archive)
+        if self.settings.refine:
+            found += self._polish_steep(archive)
+        return found
+
+    def _polish_steep(self, archive: Archive) -> list[Solution]:
+        """Optimise the members on the front's steep parts, where a small error is a large cost gap."""
+        front = archive.normalised
+        steepness = first_objective_slope(front)
+        distance = cdist(front, self._visited(archive)).min(axis=1, initial=1)
+        priority = np.where((steepness > _STEEP) & (distance > 1e-5), steepness * np.sqrt(distance), 0)
+        rows = np.argsort(-priority, kind="stable")[: min(4 * self.settings.refine_points, np.count_nonzero(priority))]
+        found = self.ipopt.solve(
+            [self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in rows]
+        )
+        self._visit(archive.objectives[rows], found)
+        return found
+
+    def _fill(self, archive: Archive) -> list[Solution]:
+        """Aim at the middle of each hole with the steps relaxed, then round them; or keep a neighbour's."""
+        middles, around = holes(archive.normalised, self._visited(archive), self.settings.refine_points)
+        ends = [members[0] for members in around]
+        targets = archive.ideal + middles * archive.span
+        goals = [
+            self._from(archive, row, towards(target, archive.span)) for row, target in zip(ends, targets, strict=True)
+        ]
+        relaxed = [solution for solution in self.ipopt.solve(goals) if solution.solved]
+        found = round_steps(
+            self.ipopt,
+            relaxed,
+            [towards(s.objectives, archive.span) for s in relaxed],
+            self.rounding_tolerance,
+            self.rng,
+        )
+        if archive.objectives.shape[1] == 2 and (len(self.ipopt.problem.controls.stepped) or self.ipopt.problem.pieces):
+            found += self.ipopt.solve([self._frozen(archive, row, goal) for row, goal in zip(ends, goals, strict=True)])
+        self._visit(targets, found)
+        return found
+
+    def _polish(self, archive: Archive) -> list[Solution]:
+        """Optimise the continuous controls of the ends and of promising members, with their steps frozen."""
+        promising = most_promising(
+            archive.normalised, self._visited(archive), self.visited[:, -1], self.settings.refine_points
+        )
+        ends = [self._frozen(archive, row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
+        goals = [
+            self._frozen(archive, row, towards(archive.objectives[row].copy(), archive.span)) for row in promising
+        ] + ends
+        found = self.ipopt.solve(goals)
+        self._visit(archive.objectives[promising], found[: len(promising)])
+        return found + self._one_step_away(goals, found) if self.settings.step_moves else found
+
+    def _one_step_away(self, goals: list[Goal], solutions: list[Solution]) -> list[Solution]:
+        """Solve each again with one step moved. The power flow alone cannot judge such a move."""
+        controls, moved = self.ipopt.problem.controls, []
+        for goal, solution in zip(goals, solutions, strict=True):
+            if solution.solved and len(controls.stepped) and goal.frozen is not None:
+                frozen, control = goal.frozen.copy(), self.rng.choice(controls.stepped)
+                frozen[control] = controls.moved(control, frozen[control], self.rng.choice([-1, 1]))
+                moved.append(replace(goal, frozen=frozen, start=None, guide=solution))
+        return self.ipopt.solve(moved)
+
+    def _from(self, archive: Archive, row: int, goal: Goal) -> Goal:
+        member = archive.take(np.array([row]))
+        guide = nearest(self.guides, member.objectives[0], archive.span) if self.guides else None
+        return replace(goal, start=Point(member.x[0], member.voltages[0]), guide=guide)
+
+    def _frozen(self, archive: Archive, row: int, goal: Goal) -> Goal:
+        problem, goal = self.ipopt.problem, self._from(archive, row, goal)
+        assert goal.start
+        return replace(
+            goal,
+            frozen=steps_of(problem, goal.start.controls),
+            pieces=pieces_at(problem, goal.start, self.rng),
+        )
+
+    def _visited(self, archive: Archive) -> Floats:
+        return (self.visited[:, :-1] - archive.ideal) / archive.span
+
+    def _visit(self, targets: Floats, found: list[Solution]) -> None:
+        reached = [[*s.objectives, max(-s.shift, 0)] for s in found if s.solved]
+        gain = np.mean([row[-1] for row in reached] or [0])
+        self.visited = np.vstack([self.visited, *reached, np.column_stack([targets, np.full(len(targets), gain)])])
+
+
+def blends(archive: Archive, count: int) -> tuple[Floats, Floats] | None:
+    """The mean controls and voltages around the deepest holes. A power flow fills many of them without IPOPT."""
+    front = archive.normalised
+    groups = [archive.take(members) for members in holes(front, front[:0], count)[1]]
+    if not groups:
+        return None
+    return np.array([group.x.mean(axis=0) for group in groups]), np.array(
+        [group.voltages.mean(axis=0) for group in groups]
+    )
+
+
+def first_objective_slope(front: Floats) -> Floats:
+    """How far each member's first objective falls, within the front, per unit that the others are let go."""
+    room = 0.01 if front.shape[1] <= 2 else 0.03
+    least = [front[(front[:, 1:] <= member[1:] + room).all(axis=1), 0].min() for member in front]
+    return (front[:, 0] - least) / room
+
+
+def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, list[Ints]]:
+    """Points between neighbours that the front covers worst, and those neighbours.
+
+    Depth is the additive ε from the front. A point already aimed at counts as covered, so a real
+    gap is tried once.
+    """
+    groups = _neighbours(front)
+    middles = np.vstack([front[group].mean(axis=1) for group in groups])
+    around = [members for group in groups for members in group]
+    columns, depth = middles.T.copy(), np.full(len(middles), np.inf)
+
+    def cover(point: Floats) -> None:
+        np.minimum(depth, (point[:, None] - columns).max(axis=0), out=depth)
+
+    for point in np.vstack([front, tried]):
+        cover(point)
+    chosen: list[int] = []
+    while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:
+        chosen.append(int(depth.argmax()))
+        cover(middles[chosen[-1]])
+    return middles[chosen], [around[hole] for hole in chosen]
+
+
+def _neighbours(front: Floats) -> list[Ints]:
+    """The edges and the cells of a triangulation of the front, seen along the diagonal."""
+    count = front.shape[1]
+    if 2 < count <= 4 and len(front) > count + 1:
+        with suppress(QhullError):  # a flat front, which the chain below serves
+            cells = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
+            return [np.unique(np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0), cells]
+    order = front[:, 0].argsort(kind="stable")
+    return [np.column_stack([order[:-1], order[1:]])]
+
+
+def most_promising(front: Floats, visited: Floats, gains: Floats, count: int) -> Ints:
+    """Members far from every solve so far, first where the nearest solve gained most."""
+    distance, expected_gain = np.ones(len(front)), np.ones(len(front))
+    if len(visited):
+        apart = cdist(front, visited)
+        distance, expected_gain = apart.min(axis=1), np.sqrt(gains + gains.mean() + 1e-12)[apart.argmin(axis=1)]
+    chosen: list[int] = []
+    while len(chosen) < count and distance.max() > 1e-4:
+        chosen.append(int((distance * expected_gain).argmax()))
+        distance = np.minimum(distance, np.linalg.norm(front - front[chosen[-1]], axis=1))
+    return np.array(chosen, int)

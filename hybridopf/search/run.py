@@ -1,0 +1,232 @@
+"""A run: anchors, seeds, evolve, refine, validate."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hybridopf.analysis.indicators import non_dominated, sample_rows
+from hybridopf.analysis.validation import (
+    Reference,
+    build_reference,
+    caveats,
+    figures,
+    gap_percent,
+    least_first_objective,
+)
+from hybridopf.errors import InfeasibleError, InputError, listing
+from hybridopf.evolution.archive import Archive
+from hybridopf.evolution.population import Candidates
+from hybridopf.exact.methods.agreement import check_forms
+from hybridopf.exact.methods.anchors import Payoff, find_anchors
+from hybridopf.exact.methods.diagnosis import explain_failure, worst_limits
+from hybridopf.exact.methods.solver import Ipopt, default_threads
+from hybridopf.exact.model.goal import Point
+from hybridopf.problem import Problem, evaluate
+from hybridopf.search.checkpoint import Checkpoint
+from hybridopf.search.context import Search
+from hybridopf.search.decoding import warm_up
+from hybridopf.search.loop import evolve, make_algorithm
+from hybridopf.search.monitor import Monitor
+from hybridopf.search.settings import Resolved
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    front: Candidates  # sorted by the first objective
+    evaluations: int
+    generations: int
+    search_solves: int
+    solves: dict[str, int]  # all of them, by status
+    seconds: dict[str, float]
+    finished: bool  # or else stopped by the time limit
+    payoff: Payoff | None
+    reference: Reference | None
+    validation: dict[str, Any] | None
+    notes: list[str]
+    convergence: list[tuple[int, float]]  # with one objective: power flows, and the least value then
+
+
+def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Checkpoint | None = None) -> Outcome:
+    """Find a front and validate it. Raises InfeasibleError when there is no feasible point to report."""
+    if len(problem.objectives) == 1 and monitor.history is None:
+        monitor.history = []
+    with ExitStack() as stack:
+        job = _Run(problem, settings, monitor, checkpoint, stack)
+        warm_up(problem)
+        if settings.seeding != "none" or settings.anchor_normalisation:
+            job.anchors()
+        search = Search(problem, settings, job.ipopt, job.payoff, job.make_archive(), monitor, job.threads)
+        algorithm = make_algorithm(search)
+        with monitor.stage("seeds"):
+            search.seed()
+        with monitor.stage("evolution"):
+            evolve(algorithm, search, checkpoint)
+        algorithm.finish()
+        front = job.final_front(search)
+        search_solves = job.solves.total()
+        reference, validation = job.validate(front) if settings.validation else (None, None)
+    monitor.charge_time()
+    return Outcome(
+        front=front,
+        evaluations=search.evaluations,
+        generations=search.generation,
+        search_solves=search_solves,
+        solves={status: count for status, count in job.solves.items() if count},
+        seconds=dict(monitor.seconds),
+        finished=job.finished,
+        payoff=job.payoff if search.ipopt_sees_all else None,
+        reference=reference,
+        validation=validation,
+        notes=job.notes,
+        convergence=_convergence(monitor, front) if len(problem.objectives) == 1 else [],
+    )
+
+
+def _convergence(monitor: Monitor, front: Candidates) -> list[tuple[int, float]]:
+    steps = [(flows, float(values.min())) for flows, _, values in monitor.history or [] if len(values)]
+    return [*steps, (monitor.flows, float(front.objectives.min()))]
+
+
+@contextmanager
+def _flushed(checkpoint: Checkpoint) -> Iterator[None]:
+    """Write IPOPT's last answers however the run ends, unless it is the disk that failed."""
+    try:
+        yield
+    except OSError:
+        raise
+    except BaseException:
+        checkpoint.flush()
+        raise
+    checkpoint.flush()
+
+
+class _Run:
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Resolved,
+        monitor: Monitor,
+        checkpoint: Checkpoint | None,
+        stack: ExitStack,
+    ) -> None:
+        self.problem, self.settings, self.monitor = problem, settings, monitor
+        self.threads = settings.threads or default_threads(problem)
+        self.deadline = monitor.started + (settings.time_limit or math.inf)
+        self.payoff: Payoff | None = None
+        self.ipopt: Ipopt | None = None
+        self.notes: list[str] = []
+        self.finished = True
+        self.numeric_only = [quantity.name for quantity in problem.quantities if not quantity.symbolic]
+        known = [objective for objective in problem.objectives if objective.symbolic]
+        if self.numeric_only:
+            self.notes.append(
+                f"Not validated: {listing(self.numeric_only)} has no Pyomo form. IPOPT gave seeds without it, but no "
+                "refinement, reference or cost gap. Every point is still feasible by the power flow."
+            )
+        if not settings.entry.has_population and len(known) < len(problem.objectives):
+            raise InputError(f"the algorithm {settings.algorithm!r} needs a Pyomo form of {listing(self.numeric_only)}")
+        wanted = settings.seeding != "none" or settings.anchor_normalisation or settings.validation
+        if known and (wanted or settings.refine or settings.fill_holes):
+            part = problem.with_objectives(known) if self.numeric_only else problem
+            ipopt = Ipopt(
+                part,
+                settings.solver,
+                self.threads,
+                journal=checkpoint,
+                deadline=self.deadline,
+                on_solve=monitor.count_solve,
+            )
+            self.ipopt = stack.enter_context(ipopt)
+            check_forms(problem, ipopt.backend)
+        if checkpoint:
+            stack.enter_context(_flushed(checkpoint))
+
+    @property
+    def solves(self) -> Counter[str]:
+        return self.ipopt.solves if self.ipopt else Counter()
+
+    def anchors(self) -> None:
+        if self.payoff or not self.ipopt:
+            return
+        with self.monitor.stage("anchors"):
+            self.payoff = find_anchors(self.ipopt)
+            if self.ipopt.out_of_time:
+                return
+            if not self.payoff.solved and self.settings.seeding != "none" and (cause := explain_failure(self.ipopt)):
+                raise InfeasibleError(cause)
+        for objective, anchor in zip(self.ipopt.problem.objectives, self.payoff.anchors, strict=True):
+            if not anchor.solved:
+                self.notes.append(
+                    f"No {objective.name} anchor ({anchor.status}), so there is no reference to validate against."
+                )
+
+    def make_archive(self) -> Archive:
+        """Make the archive. It prunes on the payoff table's scale if that has every objective, and else on its own."""
+        settings, payoff, scale = self.settings, self.payoff, None
+        if settings.anchor_normalisation and payoff and payoff.complete and not self.numeric_only:
+            scale = payoff.ideal, payoff.ideal + payoff.span
+        return Archive(len(self.problem.objectives), settings.arcs, settings.archive_cap, scale)
+
+    def final_front(self, search: Search) -> Candidates:
+        """Solve the archive again as a reader of front.csv would: as written, and without switching."""
+        self.finished = time.monotonic() < self.deadline and not search.cut_short
+        if not self.finished:
+            self.notes.append(f"The time limit ended the search after {search.generation} generations.")
+        members = search.archive.take()
+        if len(members.x):
+            replay = evaluate(self.problem, members.x, starts=members.voltages, polish=True, threads=self.threads)
+            members = Candidates(members.x, replay.objectives, replay.violation, replay.state.voltage)
+            members = members.take(replay.feasible)
+        if not len(members.x):
+            raise InfeasibleError(self._nothing_feasible(search))
+        front = members.take(non_dominated(members.objectives))
+        if not evaluate(self.problem, front.x[sample_rows(len(front.x), 8)]).feasible.all():
+            self.notes.append(
+                "On this network Newton does not find every point from its controls alone. "
+                "To replay one, export it: the exported case holds its voltages."
+            )
+        return front.take(np.lexsort(front.objectives.T[::-1]))
+
+    def _nothing_feasible(self, search: Search) -> str:
+        said = f"No feasible point in {search.evaluations:,} power flows" + (
+            "." if self.finished else " before the time limit."
+        )
+        if names := sorted(self.problem.returned_nan):
+            said = f"{listing(names)} returned NaN, and such a point counts as infeasible. {said}"
+        if closest := search.closest:
+            found = evaluate(self.problem, closest.x, starts=closest.voltages)
+            said += (
+                f" The least-violating one passes:\n{worst_limits(found)}" if found.converged[0] else " None converged."
+            )
+        return said
+
+    def validate(self, front: Candidates) -> tuple[Reference | None, dict[str, Any] | None]:
+        """Compare the front with the reference. The search is over, so none of these solves can reach it."""
+        if self.numeric_only or not self.ipopt:
+            return None, None
+        self.anchors()
+        reference = None
+        with self.monitor.stage("validation", self.settings.reference_points + self.settings.gap_points):
+            if self.payoff and self.payoff.complete:
+                reference = build_reference(self.ipopt, self.payoff, self.settings.reference_points)
+            if reference and reference.points:
+                sample = front.take(sample_rows(len(front.x), self.settings.gap_points))
+                least = least_first_objective(
+                    self.ipopt, reference, sample.objectives, list(map(Point, sample.x, sample.voltages))
+                )
+        if self.ipopt.out_of_time:
+            self.finished = False
+            self.notes.append("Not validated: the time limit came first. Resume the run to finish it.")
+        elif reference and reference.points:
+            found = figures(reference, front.objectives, gap_percent(sample.objectives[:, 0], least))
+            self.notes += caveats(reference, found)
+            return reference, found
+        elif reference:
+            self.notes.append("Not validated: IPOPT solved no ε level.")
+        return None, None

@@ -1,0 +1,128 @@
+"""Everything that decides a run, apart from the problem."""
+
+import importlib.util
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from hybridopf.errors import InputError, unknown
+from hybridopf.exact.ipopt.locate import EMBEDDED, find_executable
+from hybridopf.problem import Problem
+from hybridopf.search.algorithms import ALGORITHMS, HYBRID_PARTS, Entry, entry_of
+from hybridopf.storage.schema import Document, Strict
+
+SEEDINGS = ("none", "anchors", "epsilon")
+MAX_LEVELS = 20_000
+MAX_ARCS = 1_000_000
+
+Levels = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
+
+
+def _one_of(kind: str, choices: tuple[str, ...]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name.lower() not in choices:
+            raise ValueError(unknown(kind, name, choices))
+        return name.lower()
+
+    return AfterValidator(check)
+
+
+class Settings(Strict):
+    """None stands for a default that depends on the problem or the algorithm; `resolved` fills it in."""
+
+    algorithm: str | Callable[..., Any] = "hybrid"
+    seeding: Annotated[str, _one_of("seeding", SEEDINGS)] | None = None
+    seed: NonNegativeInt = 1
+    generations: NonNegativeInt | None = None
+    evaluations: PositiveInt | None = None
+    time_limit: PositiveFloat | None = None
+    population: Annotated[int, Field(ge=4, le=100_000)] = 50
+    f: Annotated[float, Field(gt=0, le=2)] = 0.5
+    cr: Annotated[float, Field(ge=0, le=1)] = 0.9
+    arcs: Annotated[int, Field(ge=1, le=MAX_ARCS)] | None = None
+    archive_cap: Annotated[int, Field(ge=10, le=100_000)] | None = None
+    seed_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
+    seed_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    seed_solutions: list[list[float]] = Field(default_factory=list)
+    anchor_normalisation: bool | None = None
+    neighbours: bool = True
+    step_moves: bool = True
+    refine: bool = True
+    fill_holes: bool = True
+    refine_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
+    restarts: NonNegativeInt = 0
+    validation: bool = True
+    reference_points: Levels | None = None
+    gap_points: Annotated[int, Field(ge=0, le=MAX_LEVELS)] | None = None
+    solver: str = EMBEDDED
+    threads: Annotated[int, Field(ge=1, le=256)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if isinstance(self.algorithm, str) and self.algorithm not in ALGORITHMS:
+            raise ValueError(unknown("algorithm", self.algorithm, ALGORITHMS))
+        entry = self.entry
+        if not entry.has_population and self.seeding not in (None, entry.seeding):
+            raise ValueError(f"the algorithm {self.algorithm!r} is its own sweep and takes no other seeding")
+        if entry.needs and not importlib.util.find_spec(entry.needs):
+            raise ValueError(f"{self.algorithm!r} needs {entry.needs}: pip install {entry.needs}")
+        return self
+
+    @property
+    def entry(self) -> Entry:
+        return entry_of(self.algorithm)
+
+    @property
+    def algorithm_name(self) -> str:
+        return self.algorithm if isinstance(self.algorithm, str) else getattr(self.algorithm, "__name__", "custom")
+
+    @property
+    def is_random(self) -> bool:
+        return self.entry.has_population or self.restarts > 0
+
+    def record(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"algorithm"}) | {"algorithm": self.algorithm_name}
+
+    def resolved(self, problem: Problem) -> "Resolved":
+        count, buses, entry = len(problem.objectives), len(problem.network.buses), self.entry
+
+        def solves(two: int, more: int, least: int) -> int:
+            """A solve's time grows with the network, so large ones get fewer."""
+            return max(math.ceil((two if count <= 2 else more) * min(1, 300 / buses)), least)
+
+        seeding = self.seeding or entry.seeding
+        fully_seeded = seeding == "epsilon" and all(quantity.symbolic for quantity in problem.quantities)
+        defaults: dict[str, Any] = {
+            "seeding": seeding,
+            "generations": None if self.evaluations else min(max(300_000 // buses, 100), 1000),
+            "arcs": {1: 1, 2: 200, 3: 100}.get(count, 40),
+            "archive_cap": 1500 if count < 4 else 2500,
+            "seed_points": solves(*entry.seed_points),
+            "seed_share": entry.seed_share if fully_seeded else None,
+            "anchor_normalisation": seeding != "none",
+            "refine_points": solves(8, 24 if count < 4 else 36, 3),
+            "reference_points": solves(101, 200, 31),
+            "gap_points": solves(50, 50, 10),
+        }
+        if self.solver != EMBEDDED:
+            find_executable(self.solver)
+        if any(len(row) != len(problem.controls.names) for row in self.seed_solutions):
+            raise InputError(f"each seed solution needs {len(problem.controls.names)} controls")
+        given = {key: value for key, value in dict(self).items() if value is not None}
+        absent = {part: False for part in HYBRID_PARTS if part not in entry.parts}
+        return Resolved.model_validate(defaults | given | absent)
+
+
+class Resolved(Settings):
+    arcs: int
+    archive_cap: int
+    seed_points: int
+    refine_points: int
+    reference_points: int
+    gap_points: int
+
+
+def make_settings(given: dict[str, Any]) -> Settings:
+    return Document("").parse(Settings, {key: value for key, value in given.items() if value is not None})
