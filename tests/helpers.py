@@ -94,6 +94,8 @@ def with_controls(case, settings):
             gen[gen[:, 0] == at[0], 5] = value
         elif kind == "tap":
             branch[np.flatnonzero((branch[:, :2] == at[:2]).all(axis=1))[at[2] - 1], 8] = value
+        elif kind == "shift":
+            branch[np.flatnonzero((branch[:, :2] == at[:2]).all(axis=1))[at[2] - 1], 9] = value
         elif kind == "qc":
             bus[bus[:, 0] == at[0], 5] = value
     return case

@@ -66,7 +66,7 @@ def test_every_public_name_loads():
 @pytest.mark.parametrize("page", ["README.md", "docs/extending.md"])
 def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S), {}
+    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S), {"__name__": "docs"}
     for block in blocks:
         exec(block, names)
     assert len(names["result"].front) > 10

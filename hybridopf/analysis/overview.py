@@ -34,8 +34,6 @@ def describe(problem: Problem) -> dict[str, Any]:
             f"An infinite P limit is taken as beyond twice the demand, at generators: {listing(unbounded)}."
         )
     oddities += _dispatched_lines(network)
-    if shifters := [network.branch_labels[k] for k in np.flatnonzero(network.branches.shift)]:
-        oddities.append(f"Phase shifters keep their stored angles: {listing(shifters)}.")
     if problem.generators.active_cost is None:
         oddities.append("The case has no costs.")
     if problem.generators.reactive_cost:
@@ -86,6 +84,7 @@ def starter_model(problem: Problem, case: str) -> str:
     ends = buses.number[np.column_stack([branches.start, branches.end])[branches.is_transformer]].tolist()
     shunted = buses.number[buses.bs != 0].tolist()
     banks = shunted[:12] or buses.number[np.argsort(-buses.qd, kind="stable")[:3]].tolist()
+    first_branch = buses.number[np.column_stack([branches.start, branches.end])[:1]].tolist()
     head = tomli_w.dumps({"format_version": FORMAT_VERSION, "case": case})
     objectives = ", ".join(f'"{name}"' for name in problem.objective_names)
     dc_lines = _DC_LINES if len(network.case.dcline) else ""
@@ -111,6 +110,11 @@ objectives = [{objectives}]
 # [[capacitors]]
 # buses = {banks}
 # positions = [0, 5, 10, 20]
+
+# Degrees at the from end, in place of the case's shift.
+# [[phase_shifters]]
+# branches = {first_branch}
+# range = [-10, 10]
 
 # Hold a control, or a whole kind of them, at a number or at the case's value.
 # [fixed]

@@ -18,7 +18,7 @@ Objectives = Annotated[
     Option(help="Comma-separated, from cost, loss, vdev, modal, emission, lindex, qloss. Default: the model's."),
 ]
 Bounds = Annotated[str | None, Option(help="Keep to the part of the front below these values, as in cost=850.")]
-Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps and capacitors.")]
+Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps, capacitors and phase shifters.")]
 Solver = Annotated[str, Option(help="embedded, ipopt (found on the PATH, or from conda or IDAES), or a path.")]
 Threads = Annotated[int | None, Option(help="Cores to use. The result does not depend on it.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="End with the front so far.")]

@@ -96,15 +96,26 @@ class Batches:
             future.result()
 
     def circuit(self, setting: Floats) -> Circuit:
-        steps = setting[len(setting) - len(self.grid.tap_branch) - len(self.grid.qc_bus) :]
-        taps, capacitors = np.split(steps, [len(self.grid.tap_branch)])
-        ratio, susceptance = self.network.branches.ratio.copy(), self.network.buses.bs.copy()
-        ratio[self.grid.tap_branch], susceptance[self.grid.qc_bus] = taps, capacitors
-        return Circuit(self.network, ratio, susceptance)
+        grid, branches = self.grid, self.network.branches
+        ratio, susceptance, shift = branches.ratio.copy(), self.network.buses.bs.copy(), branches.shift.copy()
+        devices = len(grid.tap_branch) + len(grid.qc_bus) + len(grid.shift_branch)
+        values = np.split(setting[len(setting) - devices :], np.cumsum([len(grid.tap_branch), len(grid.qc_bus)]))
+        ratio[grid.tap_branch], susceptance[grid.qc_bus], shift[grid.shift_branch] = values
+        return Circuit(self.network, ratio, susceptance, shift)
 
     def split(self, setting: Floats) -> list[Floats]:
-        lengths = [len(self.grid.pg_bus), len(self.grid.vg_bus), len(self.grid.tap_branch)]
-        return np.split(setting, np.cumsum(lengths), axis=-1)
+        """Return the outputs, the voltages, and the devices' values."""
+        return np.split(setting, np.cumsum([len(self.grid.pg_bus), len(self.grid.vg_bus)]), axis=-1)
+
+    def shifted_power(self, settings: Floats) -> Floats:
+        """Return the injections that stand for each row's further phase shifts in a linearised flow."""
+        grid, branches = self.grid, self.network.branches
+        extra = settings[:, settings.shape[1] - len(grid.shift_branch) :] - grid.stored_shift
+        driven = (extra * np.abs(branches.series[grid.shift_branch])).T
+        power = np.zeros((len(self.network.buses), len(settings)))
+        np.add.at(power, branches.start[grid.shift_branch], driven)
+        np.subtract.at(power, branches.end[grid.shift_branch], driven)
+        return power.T
 
     def active_power(self, settings: Floats) -> Floats:
         """What each row injects at each bus, the slack units aside."""

@@ -54,6 +54,8 @@ def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -
     for i in grid.qc_bus:
         bus[BUS_ROWS * i + g.B_SELF, slot] += setting[column]
         column += 1
+    for j in range(len(grid.shift_branch)):
+        work.extra_shift[j, slot] = setting[column + j] - grid.stored_shift[j]
 
 
 @step
@@ -81,6 +83,23 @@ def injections(grid: Grid, work: Work) -> None:
         store(bus, f + g.Q, load(bus, f + g.Q) + qf)
         store(bus, t + g.P, load(bus, t + g.P) + pt)
         store(bus, t + g.Q, load(bus, t + g.Q) + qt)
+    _turn_shifters(grid, work)
+
+
+@step
+def _turn_shifters(grid: Grid, work: Work) -> None:
+    """A further shift φ turns a branch's term at the from end by e^(−jφ), and that at the to end by e^(+jφ)."""
+    bus = work.bus
+    for j, k in enumerate(grid.shift_branch):
+        f, t = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k]
+        c, s = cos_sin(load(work.extra_shift, j))
+        pf, qf, pt, qt = load_block(work.terms, k)
+        turned = pf * c + qf * s, qf * c - pf * s, pt * c - qt * s, qt * c + pt * s
+        store_block(work.terms, k, turned)
+        store(bus, f + g.P, load(bus, f + g.P) + turned[0] - pf)
+        store(bus, f + g.Q, load(bus, f + g.Q) + turned[1] - qf)
+        store(bus, t + g.P, load(bus, t + g.P) + turned[2] - pt)
+        store(bus, t + g.Q, load(bus, t + g.Q) + turned[3] - qt)
 
 
 @step

@@ -27,10 +27,11 @@ class Adjusted(NamedTuple):
 
     ratio: Ints = NO_ELEMENTS  # branches
     susceptance: Ints = NO_ELEMENTS  # buses
+    shift: Ints = NO_ELEMENTS  # branches
 
 
 class Grid(NamedTuple):
-    """A setting is a row of pg, vg, taps and capacitors, in per unit and in that order."""
+    """A setting is a row of pg, vg, ratios, susceptances and shifts, in per unit and radians and in that order."""
 
     bus: Floats
     branch: Floats
@@ -46,11 +47,15 @@ class Grid(NamedTuple):
     vg_bus: Ints
     tap_branch: Ints
     qc_bus: Ints
+    shift_branch: Ints
+    stored_shift: Floats  # of those branches; it is folded into their admittances
+    turned_shift: Floats  # the same, with the whole turns that the angles follow; their SHIFT is NaN
 
 
 class Work(NamedTuple):
     bus: Floats
     turns: Floats  # 1 / ratio
+    extra_shift: Floats  # beyond the stored one, for each branch whose shift is a control
     terms: Floats  # for each branch, V_f conj(Y_ft V_t) and V_t conj(Y_tf V_f)
     blocks: Floats
     vector: Floats
@@ -84,9 +89,11 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
     bus = [buses.pd, buses.qd, own.real, own.imag, ~buses.is_slack, buses.is_load, buses.vmin, buses.vmax]
     parts = [part for y in (yft, ytf, yff, ytt) for part in (y.real, y.imag)]
     limits = [branches.rate, branches.angmin, branches.angmax]
+    fixed_shift = shift.copy()
+    fixed_shift[adjusted.shift] = np.nan
     return Grid(
         bus=np.column_stack([*bus, *q_limits, *slack_p]),
-        branch=np.column_stack([*parts, *limits, shift]),
+        branch=np.column_stack([*parts, *limits, fixed_shift]),
         scale=scale,
         start=indices(branches.start),
         end=indices(branches.end),
@@ -99,6 +106,9 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
         vg_bus=indices(network.generator_buses),
         tap_branch=indices(taps),
         qc_bus=indices(capacitors),
+        shift_branch=indices(adjusted.shift),
+        stored_shift=branches.shift[adjusted.shift],
+        turned_shift=shift[adjusted.shift],
     )
 
 
@@ -117,6 +127,7 @@ def allocate_work(grid: Grid, pattern: Pattern) -> Work:
     return Work(
         bus=bus,
         turns=turns,
+        extra_shift=allocate(len(grid.shift_branch)),
         terms=allocate(4 * len(grid.branch)),
         blocks=allocate(4 * block_count(pattern)),
         vector=allocate(2 * len(grid.bus)),

@@ -31,14 +31,20 @@ def negative_pivots(grid: Grid, work: Work) -> Lanes:
 
 
 @step
+def _across(grid: Grid, work: Work, k: int) -> Lanes:
+    return load(work.bus, BUS_ROWS * grid.start[k] + g.VA) - load(work.bus, BUS_ROWS * grid.end[k] + g.VA)
+
+
+@step
 def strained(grid: Grid, work: Work) -> Lanes:
     """1 where a voltage is low or an angle is wide, else 0."""
     lowest, widest = splat(1.0), splat(0.0)
     for i in range(len(grid.bus)):
         lowest = minimum(load(work.bus, BUS_ROWS * i + g.VM), lowest)
     for k in range(len(grid.branch)):
-        across = load(work.bus, BUS_ROWS * grid.start[k] + g.VA) - load(work.bus, BUS_ROWS * grid.end[k] + g.VA)
-        widest = maximum(absolute(across - grid.branch[k, g.SHIFT]), widest)
+        widest = maximum(absolute(_across(grid, work, k) - grid.branch[k, g.SHIFT]), widest)  # NaN is passed over
+    for j, k in enumerate(grid.shift_branch):
+        widest = maximum(absolute(_across(grid, work, k) - grid.turned_shift[j] - load(work.extra_shift, j)), widest)
     return maximum(where_above(widest, WIDE_ANGLE, 1.0, 0.0), where_above(lowest, LOW_VOLTAGE, 0.0, 1.0))
 
 

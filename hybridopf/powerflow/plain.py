@@ -27,16 +27,17 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """The network with its taps and shunt susceptances set."""
+    """The network with its taps, shunt susceptances and phase shifts set."""
 
     network: Network
     ratio: Floats
     susceptance: Floats
+    shift: Floats
 
     @cached_property
     def admittance(self) -> sparse.csr_array:
         buses, branches = self.network.buses, self.network.branches
-        turns = self.ratio * np.exp(1j * branches.shift)
+        turns = self.ratio * np.exp(1j * self.shift)
         ytt = branches.series + branches.shunt
         f, t, own = branches.start, branches.end, np.arange(len(buses))
         values = [ytt / self.ratio**2, -branches.series / turns.conj(), -branches.series / turns, ytt]

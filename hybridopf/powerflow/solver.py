@@ -39,7 +39,7 @@ class Flows:
 
 
 class PowerFlow:
-    """Solves batches of settings: rows of pg, vg, taps and capacitors, in per unit."""
+    """Solves batches of settings: rows of pg, vg and the adjusted parameters, in per unit and radians."""
 
     def __init__(self, network: Network, adjusted: Adjusted) -> None:
         self.network = network
@@ -117,7 +117,10 @@ class PowerFlow:
         network, buses, units = self.network, self.network.buses, self.network.units
         free_vm = buses.is_load | buses.typed_pq
         power = network.by_bus(units.pg) - buses.pd + 1j * (network.by_bus(units.qg) - buses.qd)
-        circuit, set_points = Circuit(network, network.branches.ratio, buses.bs), buses.vm.copy()
+        circuit, set_points = (
+            Circuit(network, network.branches.ratio, buses.bs, network.branches.shift),
+            buses.vm.copy(),
+        )
         set_points[units.bus] = units.vg
 
         def solve_from(start: Floats) -> tuple[Floats | None, float]:
@@ -149,7 +152,7 @@ class PowerFlow:
 
     def _stored_setting(self, vm: Floats) -> Floats:
         network, grid = self.network, self.grid
-        steps = network.branches.ratio[grid.tap_branch], network.buses.bs[grid.qc_bus]
+        steps = network.branches.ratio[grid.tap_branch], network.buses.bs[grid.qc_bus], grid.stored_shift
         return np.concatenate([network.units.pg[~network.units.is_slack], vm[grid.vg_bus], *steps])[None]
 
     def _start_afresh(self, settings: Floats, rows: Ints, options: Options, solutions: Floats, report: Floats) -> None:
@@ -178,7 +181,8 @@ class PowerFlow:
         """
         size = len(self.network.buses)
         vm = level * self.batches.split(settings)[1].mean(axis=1, keepdims=True)
-        starts = np.hstack([np.tile(vm, size), self.linear_flow.angles(self.batches.active_power(settings))])
+        power = self.batches.active_power(settings) + self.batches.shifted_power(settings)
+        starts = np.hstack([np.tile(vm, size), self.linear_flow.angles(power)])
         if level == 1:
             solutions, report = self.batches.run_kernel(
                 self._grid_of_slacks, settings, starts, Options(threads=threads, count_pivots=False)

@@ -28,7 +28,7 @@ from hybridopf.powerflow.blocks import (
     store_block,
     substitute,
 )
-from hybridopf.powerflow.equations import injections, jacobian, place
+from hybridopf.powerflow.equations import cos_sin, injections, jacobian, place
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.powerflow.pattern import Pattern
 
@@ -252,3 +252,14 @@ def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
             weight = turns * grid.bus[row, g.IS_LOAD]
             real, imag = weight * y[column], weight * y[column + 1]
             enter_block(work.blocks, block, (real, -imag, imag, real), pattern.parallel[k])
+    for j, k in enumerate(grid.shift_branch):  # a further shift φ turns Y_ft by e^(+jφ) and Y_tf by e^(−jφ)
+        turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
+        c, s = cos_sin(load(work.extra_shift, j))
+        for row, block, column, sign in (
+            (grid.start[k], pattern.forward[k], g.G_FT, 1.0),
+            (grid.end[k], pattern.backward[k], g.G_TF, -1.0),
+        ):
+            weight = turns * grid.bus[row, g.IS_LOAD]
+            real = weight * (y[column] * (c - 1.0) - sign * y[column + 1] * s)
+            imag = weight * (y[column + 1] * (c - 1.0) + sign * y[column] * s)
+            enter_block(work.blocks, block, (real, -imag, imag, real), True)

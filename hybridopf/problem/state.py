@@ -93,8 +93,9 @@ class State:
         """The voltages at the two ends of each series impedance."""
         branches, controls = self.problem.network.branches, self.problem.controls
         ratio = controls.parameter("ratio", branches.ratio, self.setting)
+        shift = controls.parameter("shift", branches.shift, self.setting)
         voltage = self.vm * np.exp(1j * self.va)
-        return voltage[:, branches.start] * np.exp(-1j * branches.shift) / ratio, voltage[:, branches.end]
+        return voltage[:, branches.start] * np.exp(-1j * shift) / ratio, voltage[:, branches.end]
 
     @cached_property
     def _branch_power(self) -> tuple[Complexes, Complexes]:

@@ -15,7 +15,7 @@ _FACTORS: dict[str, Mapping[str, float | None]] = {
     "emission": {"t/h": 1, "t": 1, "kg/h": 1e-3},
     "vdev": {"pu": 1}, "modal": {"pu": 1}, "lindex": {"pu": 1},
 }  # fmt: skip
-_NOT_CONVERTED = {"kv", "mva", "mwh", "kwh", "lb/h", "$/mwh", "$/kwh", "$/year", "$/day", "rs/h", "deg", "rad", "°"}
+_NOT_CONVERTED = {"kv", "mva", "mwh", "kwh", "lb/h", "$/mwh", "$/kwh", "$/year", "$/day", "rs/h"}
 _KNOWN = {unit for factors in _FACTORS.values() for unit in factors} | _NOT_CONVERTED
 _SPELLINGS = (
     (r"^in(?=.)", ""),

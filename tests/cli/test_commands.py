@@ -129,6 +129,6 @@ def test_init_writes_a_model_whose_every_block_works(cli, tmp_path):
         re.sub(r"(?m)^# (?=\[|\w+ = )", "", (tmp_path / "m.toml").read_text("utf-8")), "utf-8"
     )
     found = cli("inspect", "m.toml", "--json").json
-    assert [control["positions"] for control in found["controls"]] == [1, None, None, 17, 4, 4, 4]
+    assert [control["positions"] for control in found["controls"]] == [1, None, None, 17, 4, 4, 4, None]
     assert found["unrated_branches"] == ["1_2", "1_3", "2_4", "3_4"]
     assert "4 buses, 2 generators" in cli("inspect", "m.toml").out

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -224,7 +225,9 @@ def flat_state(problem: Problem) -> State:
     network, controls = problem.network, problem.controls
     buses, units = network.buses, network.units
     setting = (controls.lower + controls.upper) / 2 * controls.scale
-    vm, va = np.clip(1.0, buses.vmin, buses.vmax), LinearFlow(network).no_load_angles()
+    shift = controls.parameter("shift", network.branches.shift, setting[None]).ravel()
+    shifted = replace(network, branches=replace(network.branches, shift=shift))
+    vm, va = np.clip(1.0, buses.vmin, buses.vmax), LinearFlow(shifted).no_load_angles()
     pg = np.array([(ranges[0, 0] + ranges[-1, 1]) / 2 for ranges in problem.unit_ranges.values()])
     injection = np.r_[network.by_bus(pg) - buses.pd, network.by_bus(np.clip(0.0, units.qmin, units.qmax)) - buses.qd]
     return State(problem, setting[None], np.r_[vm, va][None], injection[None])

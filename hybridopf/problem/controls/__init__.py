@@ -1,6 +1,6 @@
 """The controls. Each kind is a module here and a line in `KINDS`; `vector` joins them into one row of numbers."""
 
-from hybridopf.problem.controls import capacitors, outputs, taps, voltages
+from hybridopf.problem.controls import capacitors, outputs, shifters, taps, voltages
 from hybridopf.problem.controls.kind import Kind
 
 # In the order of their columns, which is the order in which the power flow's kernel reads them.
@@ -11,6 +11,7 @@ KINDS: dict[str, Kind] = {
         voltages.Voltages(),
         taps.Taps(),
         capacitors.Capacitors(),
+        shifters.Shifters(),
     )
 }
 
