@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from hybridopf.errors import InputError
+from hybridopf.api.proving import Effort, infeasibility_note, proven
+from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.output import folder as folders
+from hybridopf.output.proofs import write_proven
 from hybridopf.output.record import CHECKPOINT, REFERENCE, RUN, SUMMARY, read_run, run_record, stored_problem
 from hybridopf.output.result import PathLike, Result, csv_text, load_result, read_points, write_result
 from hybridopf.output.summary import (
@@ -36,25 +38,33 @@ def solve(
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
+    prove: bool | float = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
     """Find and validate a Pareto front. With `out`, the run is checkpointed there and can be resumed.
 
     The settings are listed in docs/usage.md; an unknown one is an error. Raises InfeasibleError if
-    no point is feasible.
+    no point is feasible. `prove` adds the front's proven gap, as `bound` does; a number is its time limit.
 
     >>> result = hybridopf.solve(hybridopf.load("ieee30"), algorithm="spdea", generations=50, validation=False)
     >>> list(result.front.columns[:3])
     ['cost', 'loss', 'pg_1']
     """
     resolved = resolve_settings(problem, settings)
+    effort = None if prove is False else Effort() if prove is True else Effort(prove)
     if out is None:
-        return _run(problem, resolved, progress)
-    with folders.claimed(Path(out), overwrite) as folder, folder.starting(problem, _record(problem, resolved)):
-        checkpoint = Checkpoint(folder.home / CHECKPOINT)
-        result = _run(problem, resolved, progress, checkpoint)
-        _store(result, folder, checkpoint)
+        result = _run(problem, resolved, progress)
+        return proven(result, effort, progress) if effort else result
+    with folders.claimed(Path(out), overwrite) as folder:
+        with folder.starting(problem, _record(problem, resolved)):
+            checkpoint = Checkpoint(folder.home / CHECKPOINT)
+            result = _run(problem, resolved, progress, checkpoint)
+            _store(result, folder, checkpoint)
+        if effort:
+            result = proven(result, effort, progress)
+            with folder.store.replacing() as staging:
+                write_proven(staging, result)
     return result
 
 
@@ -166,7 +176,12 @@ def _run(
     monitor = Monitor(progress)
     from hybridopf.search.run import run
 
-    outcome = run(problem, settings, monitor, checkpoint)
+    try:
+        outcome = run(problem, settings, monitor, checkpoint)
+    except InfeasibleError as error:
+        if note := infeasibility_note(problem):
+            raise InfeasibleError(f"{error}\n{note}") from None
+        raise
     front, reference = outcome.front, outcome.reference
     return Result(
         points_frame(problem, front.objectives, front.x, front.voltages),

@@ -58,6 +58,9 @@ def run(
     validation: Annotated[bool, Option(help="Compare the front with the reference.")] = True,
     reference_points: o.Points = None,
     gap_points: Annotated[int | None, Option(help="Front points whose cost gap is found. Default: 50.")] = None,
+    prove: Annotated[
+        bool, Option("--prove", help="Then prove the front's gap, for up to 60 s, as `bound` does.")
+    ] = False,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
     json: o.Json = False,
@@ -70,7 +73,9 @@ def run(
     problem = o.load_problem(model, objectives, bounds, weights, continuous)
     settings = resolve_settings(problem, {name: given[name] for name in Settings.model_fields})
     with _folder(out, problem) as folder, _resumable(folder), progress_bar() as progress:
-        result = hybridopf.solve(problem, out=folder, overwrite=overwrite, progress=progress, **dict(settings))
+        result = hybridopf.solve(
+            problem, out=folder, overwrite=overwrite, prove=prove, progress=progress, **dict(settings)
+        )
     _show_run(result.summary, folder, json)
 
 
@@ -191,5 +196,5 @@ def _show_run(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
         emit_json(summary | {"folder": str(folder)})
     else:
         show(*run_tables(summary))
-        show_notes(summary["notes"])
+        show_notes([*summary["notes"], *summary.get("proof", {}).get("notes", [])])
         print(f"Written to {folder}")

@@ -1,6 +1,7 @@
 """A run's summary as the short tables that the terminal and the report both show."""
 
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, NamedTuple
 
 ABOVE_ONE = "above 1 as the front fills the room between the reference's points; that alone is not beating it"
@@ -60,10 +61,35 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
     return TextTable(f"Against {reference['points']} held-out ε-constraint points{relaxation}", [], rows)
 
 
+def rounded(value: float | None, digits: int, up: bool) -> str:
+    """Round a bound outwards, so that what is printed is proven too."""
+    if value is None:
+        return "–"
+    return number(float(Context(digits, ROUND_CEILING if up else ROUND_FLOOR).create_decimal(value)), f".{digits}g")
+
+
+def proof_tables(proof: Mapping[str, Any]) -> list[TextTable]:
+    rows = [
+        [name, rounded(own["lower"], 8, False), rounded(own["upper"], 8, True), rounded(own["gap_percent"], 2, True)]
+        for name, own in proof["bounds"].items()
+    ]
+    kinds = " and ".join(sorted({line["relaxation"].upper() for line in proof["lines"]})) or "none"
+    tables = [TextTable(f"Proven bounds ({kinds})", ["", "proven at least", "best feasible", "gap (%)"], rows)]
+    if len(rows) > 1 and proof["front_gap_percent"] is not None:
+        rows = [
+            ["widest gap", f"{rounded(proof['front_gap_percent'], 3, True)} % at {proof['points']:,} feasible points"],
+            ["lines" if len(rows) == 2 else "planes", str(len(proof["lines"]))],
+        ]
+        tables.append(TextTable("Nothing feasible beats any of the points by more in every objective", [], rows))
+    return tables
+
+
 def run_tables(summary: Mapping[str, Any]) -> list[TextTable]:
     tables = [payoff_table(summary)]
     if summary["validation"]:
         tables.append(validation_table(summary["validation"], summary["objectives"][0]))
+    if summary.get("proof"):
+        tables += proof_tables(summary["proof"])
     stages = ", ".join(
         f"{stage} {seconds:.1f}"
         for stage, seconds in summary["seconds"].items()

@@ -14,6 +14,7 @@ from hybridopf.output.record import (
     CHECKPOINT,
     INPUTS,
     OUTPUTS,
+    PROOFS,
     REPORT,
     RUN,
     read_run,
@@ -89,7 +90,7 @@ class RunFolder:
     def finishing(self, finished: bool) -> Iterator[Path]:
         """Give a folder for the outputs of the run in hand, which then replace the old ones."""
         if not self.has_successor:
-            with self.store.replacing(OUTPUTS) as staging:
+            with self.store.replacing([*OUTPUTS, *PROOFS]) as staging:
                 yield staging
             return
         saved = [name for name in _checkpoint_files(self.successor) if name == _STATE or not finished]
@@ -123,7 +124,7 @@ class RunFolder:
     @contextmanager
     def _replacing_all(self) -> Iterator[Path]:
         saved = _checkpoint_files(self.path)
-        with self.store.replacing([*INPUTS, *OUTPUTS, *saved], unlisted=saved) as staging:
+        with self.store.replacing([*INPUTS, *OUTPUTS, *PROOFS, *saved], unlisted=saved) as staging:
             yield staging
 
     def _drop_successor(self) -> None:

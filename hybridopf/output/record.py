@@ -11,9 +11,10 @@ import tomli_w
 
 from hybridopf.errors import InputError, listing
 from hybridopf.network import format_case
-from hybridopf.output.store import current
+from hybridopf.output.store import current, file_hash
 from hybridopf.problem import BUILT_IN, Problem, load
 from hybridopf.problem.controls import kind_of
+from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
 from hybridopf.storage.files import read_arrays, read_json, read_text, to_json, write_file
 from hybridopf.storage.schema import read_toml
 
@@ -21,8 +22,11 @@ FORMAT_VERSION = 1
 RUN, CASE, MODEL, CHECKPOINT = "run.json", "case.m", "model.toml", "checkpoint"
 SUMMARY, FRONT, REFERENCE, VOLTAGES = "summary.json", "front.csv", "reference.csv", "voltages.npz"
 REPORT, FIGURES = "report.html", ("front.png", "front.pdf")
+PROOF, PROOF_ARRAYS, PROOF_FIGURE = "proof.json", "proof.npz", "bounds"
+PROOF_FIGURES = f"{PROOF_FIGURE}.png", f"{PROOF_FIGURE}.pdf"  # of a proof that has no front
 INPUTS = (CASE, MODEL, RUN)
 OUTPUTS = (SUMMARY, FRONT, REFERENCE, VOLTAGES, REPORT, *FIGURES)
+PROOFS = (PROOF, PROOF_ARRAYS, *PROOF_FIGURES)  # they go whenever the outputs change
 
 _KEYS = {"name": str, "problem_sha256": str, "defined_in_python": list, "settings": dict | None}
 # Every run.json has these. A default in place of a lost one would resume another run.
@@ -111,6 +115,12 @@ def recognise(folder: Path) -> list[str]:
             names.append(REFERENCE)
         if text_hash(read_text(folder / FRONT)) == summary.get("front_sha256"):
             names.append(FRONT)
+    with suppress(InputError):
+        proof = read_json(folder / PROOF, PROOF_VERSION)
+        if proof.get("problem_sha256") == record["problem_sha256"]:
+            names.append(PROOF)
+            if file_hash(folder / PROOF_ARRAYS) == proof.get("arrays_sha256"):
+                names.append(PROOF_ARRAYS)
     for name, mark in {REPORT: b"<h2>Pick a point</h2>", **dict.fromkeys(FIGURES, b"Matplotlib")}.items():
         if (folder / name).is_file() and mark in (folder / name).read_bytes():
             names.append(name)

@@ -65,4 +65,5 @@ def page(
 
 def run_report(summary: Mapping[str, Any], front: Evaluation) -> str:
     title = f"{summary['model']}: {', '.join(summary['objectives'])}"
-    return page(title, summary["notes"], run_tables(summary), [explorable(title, front, summary["compromise"]["row"])])
+    notes = [*summary["notes"], *summary.get("proof", {}).get("notes", [])]
+    return page(title, notes, run_tables(summary), [explorable(title, front, summary["compromise"]["row"])])

@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import itemgetter
 from pathlib import Path
@@ -20,6 +20,8 @@ from hybridopf.output.digest import run_tables
 from hybridopf.output.record import (
     FORMAT_VERSION,
     FRONT,
+    PROOF,
+    PROOF_ARRAYS,
     REFERENCE,
     REPORT,
     SUMMARY,
@@ -29,10 +31,12 @@ from hybridopf.output.record import (
     stored_problem,
     text_hash,
 )
-from hybridopf.output.store import current
+from hybridopf.output.store import current, file_hash
 from hybridopf.problem import Evaluation, Problem, as_settings, evaluate
+from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
 from hybridopf.storage.files import (
     read_arrays,
+    read_bytes,
     read_json,
     read_text,
     refuse_existing,
@@ -56,6 +60,7 @@ class Result:
     summary: dict[str, Any]
     voltages: Floats  # of each front point; on some networks Newton finds it from no other start
     _problem: Callable[[], Problem]
+    proof_files: Callable[[], dict[str, bytes]] = dict  # by name, if the summary has a "proof"
 
     def __repr__(self) -> str:
         return f"<Result {self.summary['model']}: {len(self.front)} points in {', '.join(self.summary['objectives'])}>"
@@ -147,6 +152,11 @@ def write_result(folder: Path, result: Result) -> None:
         {"format_version": FORMAT_VERSION, "columns": list(numbers.columns)},
         {"voltages": result.voltages, "front": numbers.to_numpy(float)},
     )
+    proof = result.proof_files()
+    for name, content in proof.items():
+        write_file(folder / name, content)
+    if not proof:
+        result = replace(result, summary=_without_proof(result.summary))
     save_figure(result.plot(), folder / "front")
     write_file(folder / SUMMARY, to_json(result.summary) + "\n")
 
@@ -155,6 +165,8 @@ def load_result(folder: PathLike, problem: Problem | None = None) -> Result:
     """Open a result folder, wherever it has been moved. `problem` is needed only if Python code defined part of it."""
     folder = Path(folder)
     record = read_run(folder)
+    if record["settings"] is None and not current(folder, REFERENCE).is_file() and current(folder, PROOF).is_file():
+        raise InputError(f"{folder}: holds a proof and no front; `hybridopf check-proof {folder}` shows it")
     if record["settings"] is None:
         raise InputError(f"{folder}: holds a reference and no front; read {REFERENCE}")
     if not current(folder, SUMMARY).is_file():
@@ -169,7 +181,24 @@ def load_result(folder: PathLike, problem: Problem | None = None) -> Result:
     except InputError as error:
         raise InputError(f"{error}; `hybridopf resume {folder}` writes it again, and keeps an edited file") from None
     own_problem = partial(stored_problem, folder.absolute(), record, problem)
-    return Result(front, reference, summary, arrays["voltages"], own_problem)
+    proof_files = partial(_proof_files, folder.absolute(), summary.get("proof"))
+    if "proof" in summary and not proof_files():
+        summary = _without_proof(summary)
+    return Result(front, reference, summary, arrays["voltages"], own_problem, proof_files)
+
+
+def _proof_files(folder: Path, shown: Any) -> dict[str, bytes]:
+    """Read the proof of what a summary shows. There is none if its files are lost, changed or another's."""
+    with suppress(InputError):
+        document = read_json(current(folder, PROOF), PROOF_VERSION)
+        is_intact = file_hash(current(folder, PROOF_ARRAYS)) == document.get("arrays_sha256")
+        if shown and is_intact and document.get("statement") == shown:
+            return {name: read_bytes(current(folder, name)) for name in (PROOF, PROOF_ARRAYS)}
+    return {}
+
+
+def _without_proof(summary: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in summary.items() if key != "proof"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -177,7 +206,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     path = current(folder, SUMMARY)
     summary = read_json(path, FORMAT_VERSION)
     try:
-        run_tables(summary)
+        run_tables(_without_proof(summary))
         for name in summary["objectives"]:
             itemgetter(name)(summary["labels"])
         itemgetter("model", "notes", "finished", "generations", "front_sha256")(summary)

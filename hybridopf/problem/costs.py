@@ -110,14 +110,8 @@ class Costs:
         return np.minimum.reduceat(np.where((low <= p) & (p <= high), cost, np.inf), first, axis=1)  # type: ignore[arg-type]
 
 
-def _envelope(pieces: tuple[Curve, ...]) -> Floats:
-    grids = [np.linspace(piece.low, piece.high, 400) for piece in pieces]
-    p, cost = (
-        np.concatenate(grids),
-        np.concatenate([piece(g) for piece, g in zip(pieces, grids, strict=True)]),
-    )
-    # Between samples a curve dips below its chord by at most an eighth of its second difference.
-    dip = max(np.diff(piece(g), 2).max(initial=0) for piece, g in zip(pieces, grids, strict=True)) / 8
+def lower_hull(p: Floats, cost: Floats) -> Floats:
+    """Return the corners of the points' lower convex hull: a row of outputs and a row of costs."""
     hull: list[tuple[float, float]] = []
     for x, y in sorted(zip(p.tolist(), cost.tolist(), strict=True)):
         if hull and x == hull[-1][0]:
@@ -127,7 +121,18 @@ def _envelope(pieces: tuple[Curve, ...]) -> Floats:
         ):
             hull.pop()
         hull.append((x, y))
-    corner, height = np.array(hull).T
+    return np.array(hull).T
+
+
+def _envelope(pieces: tuple[Curve, ...]) -> Floats:
+    grids = [np.linspace(piece.low, piece.high, 400) for piece in pieces]
+    p, cost = (
+        np.concatenate(grids),
+        np.concatenate([piece(g) for piece, g in zip(pieces, grids, strict=True)]),
+    )
+    # Between samples a curve dips below its chord by at most an eighth of its second difference.
+    dip = max(np.diff(piece(g), 2).max(initial=0) for piece, g in zip(pieces, grids, strict=True)) / 8
+    corner, height = lower_hull(p, cost)
     if len(corner) == 1:
         return np.array([[height[0], 0.0]])
     probes = np.linspace(corner[0], corner[-1], _ENVELOPE_LINES)

@@ -27,6 +27,10 @@ class SharedBus:
     marginal: Floats  # for each unit, its polynomial's derivative, highest power first
     lines: Floats  # for each unit, rows of (intercept, slope), of which the highest counts
 
+    def farthest(self, total: float) -> float:
+        """The largest output that a unit without a limit is given, for totals up to this size."""
+        return _FAR + total
+
     def shares(self, total: Floats, low: Floats, high: Floats) -> Floats:
         """Each unit's output, for each total and row of limits. What exceeds the limits is split equally."""
         from hybridopf.problem.equal_price import share_rows

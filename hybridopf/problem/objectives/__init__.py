@@ -1,4 +1,4 @@
-"""The objectives. Each module defines its own whole: name, unit, numeric form and Pyomo form."""
+"""The objectives. Each module defines its own whole: name, unit, numeric form, Pyomo form and convex form."""
 
 from hybridopf.problem.objectives import cost, emission, lindex, losses, modal, vdev
 from hybridopf.problem.objectives.base import BUILT_IN, Constraint, Objective

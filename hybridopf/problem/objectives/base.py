@@ -9,6 +9,7 @@ from hybridopf.problem.state import State
 from hybridopf.problem.system import System
 
 Model = Any  # a pyomo.ConcreteModel; Pyomo loads only once a form is built
+Relaxed = Any  # a proof.model.Relaxed, whose expressions are affine
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Objective:
     start: Callable[[Model, State], None] | None = None  # sets its own variables at one solved point
     lacks: Callable[[System], str | None] | None = None  # names the data that a problem is missing
     stricter: Callable[[], "Objective"] | None = None  # the form to try when this one understates the value
+    convex: Callable[[Relaxed], Any] | None = None  # an expression that can be as low as the value, for proofs
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A built-in objective is still itself in another process."""

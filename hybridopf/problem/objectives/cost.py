@@ -4,7 +4,7 @@ from typing import Any
 
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import Costs
-from hybridopf.problem.objectives.base import Model, Objective
+from hybridopf.problem.objectives.base import Model, Objective, Relaxed
 from hybridopf.problem.state import State
 
 
@@ -71,6 +71,26 @@ def _start(model: Model, state: State) -> None:
             model.line_cost[name, labels[unit]].value = float(height) / _line_scale(lines)
 
 
+def _convex(model: Relaxed) -> Any:
+    generators = model.problem.generators
+    terms = _convex_terms(model, generators.active_cost, model.pg, "pg")
+    if generators.reactive_cost:
+        terms += _convex_terms(model, generators.reactive_cost, model.qg, "qg")
+    return model.total(terms)
+
+
+def _convex_terms(model: Relaxed, costs: Costs, outputs: list[Any], name: str) -> list[Any]:
+    terms = []
+    for unit, output in enumerate(outputs):
+        if unit in costs.curves:
+            terms.append(model.curves(costs.curves[unit], output, (name, unit)))
+        elif unit in costs.lines:
+            terms.append(model.above_lines(costs.lines[unit], output))
+        else:
+            terms.append(model.polynomial(costs.polynomial[:, unit].tolist(), output, (name, unit)))
+    return terms
+
+
 COST = Objective(
     "cost",
     _numeric,
@@ -78,5 +98,6 @@ COST = Objective(
     unit="$/h",
     label="Fuel cost",
     start=_start,
+    convex=_convex,
     lacks=lambda problem: None if problem.generators.active_cost else "a gencost table, and the case has none",
 )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.numerics.arrays import Floats
-from hybridopf.problem.objectives.base import Model, Objective
+from hybridopf.problem.objectives.base import Model, Objective, Relaxed
 from hybridopf.problem.state import State
 
 
@@ -20,6 +20,13 @@ def _active_symbolic(model: Model) -> Any:
     return (generation - float(network.buses.pd.sum())) * network.base_mva
 
 
+def _active_convex(model: Relaxed) -> Any:
+    """What the network draws and the DC lines lose. Generation less demand is the same, but cancels badly."""
+    network = model.problem.network
+    drawn = model.total(model.drawn).real - model.total(model.pg[network.generator_count :])
+    return (drawn - model.mismatch * len(network.buses)) * network.base_mva
+
+
 def _reactive(state: State) -> Floats:
     network, (start, end) = state.problem.network, state.branch_ends
     return (np.abs(start - end) ** 2 * -network.branches.series.imag).sum(axis=1) * network.base_mva
@@ -32,5 +39,11 @@ def _reactive_symbolic(model: Model) -> Any:
     return sum(drops) * network.base_mva
 
 
-LOSS = Objective("loss", _active, _active_symbolic, unit="MW", label="Active loss")
-QLOSS = Objective("qloss", _reactive, _reactive_symbolic, unit="MVAr", label="Reactive loss")
+def _reactive_convex(model: Relaxed) -> Any:
+    network = model.problem.network
+    pairs = zip(model.drop, network.branches.series.imag.tolist(), strict=True)
+    return model.total(-b * drop for drop, b in pairs) * network.base_mva
+
+
+LOSS = Objective("loss", _active, _active_symbolic, unit="MW", label="Active loss", convex=_active_convex)
+QLOSS = Objective("qloss", _reactive, _reactive_symbolic, unit="MVAr", label="Reactive loss", convex=_reactive_convex)

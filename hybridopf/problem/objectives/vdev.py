@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.numerics.arrays import Floats
-from hybridopf.problem.objectives.base import Model, Objective, lacks_load_bus
+from hybridopf.problem.objectives.base import Model, Objective, Relaxed, lacks_load_bus
 from hybridopf.problem.state import State
 
 
@@ -28,4 +28,17 @@ def _start(model: Model, state: State) -> None:
         deviation.value = abs(model.vm[bus].value - 1)
 
 
-VDEV = Objective("vdev", _numeric, _symbolic, unit="pu", label="Voltage deviation", start=_start, lacks=lacks_load_bus)
+def _convex(model: Relaxed) -> Any:
+    return model.total(model.deviation(bus) for bus in model.problem.network.load_buses.tolist())
+
+
+VDEV = Objective(
+    "vdev",
+    _numeric,
+    _symbolic,
+    unit="pu",
+    label="Voltage deviation",
+    start=_start,
+    lacks=lacks_load_bus,
+    convex=_convex,
+)

@@ -1,0 +1,185 @@
+"""Proving bounds, and checking stored proofs. Each function checks its input before it loads a solver."""
+
+import math
+import os
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from hybridopf.errors import InputError, SolverError, unknown
+from hybridopf.exact.ipopt.locate import EMBEDDED
+from hybridopf.output import folder as folders
+from hybridopf.output import proofs
+from hybridopf.output.record import PROOF, PROOF_ARRAYS, read_run, run_record, stored_problem
+from hybridopf.output.result import PathLike, Result, load_result
+from hybridopf.output.store import current
+from hybridopf.problem import Problem, as_settings
+from hybridopf.proof import stored
+from hybridopf.proof.checking import faults, statement_faults
+from hybridopf.proof.cliques import SDP, SOC
+from hybridopf.proof.incumbents import Incumbents, IpoptIncumbents, feasible_points, no_points
+from hybridopf.proof.prover import AUTO, Prover
+from hybridopf.proof.solving import Budget
+from hybridopf.proof.statement import NOTHING_FEASIBLE, assumptions, statement
+from hybridopf.proof.tree import Proof
+from hybridopf.search.monitor import Progress
+from hybridopf.search.settings import make_settings
+from hybridopf.storage.files import read_bytes, read_json
+
+TIME_LIMIT, GAP = 60.0, 0.001  # seconds and percent
+_INFEASIBILITY_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far to take a proof."""
+
+    time_limit: float = TIME_LIMIT
+    gap: float = GAP
+    relaxation: str = AUTO
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.time_limit, Real) or not 0 < self.time_limit < math.inf:
+            raise InputError(f"time_limit: should be a positive number of seconds; found {self.time_limit!r}")
+        if not isinstance(self.gap, Real) or not 0 <= self.gap < math.inf:
+            raise InputError(f"gap: should be a percentage of 0 or more; found {self.gap!r}")
+        if self.relaxation not in (AUTO, SDP, SOC):
+            raise InputError(unknown("relaxation", self.relaxation, (AUTO, SDP, SOC)))
+
+
+def bound(
+    source: Problem | Result | PathLike,
+    *,
+    time_limit: float = TIME_LIMIT,
+    gap: float = GAP,
+    relaxation: str = AUTO,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    problem: Problem | None = None,
+    solver: str = EMBEDDED,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Prove a lower bound on each objective, and lines or planes that no feasible point lies below.
+
+    Of a problem, the gaps are to IPOPT's stepped points. Of a result or its folder they are to its front, and
+    the folder gains the proof unless `out` names another. Work ends at `time_limit` seconds, when every gap is
+    below `gap` percent, or on Ctrl-C; what is returned holds in each case.
+
+    >>> found = hybridopf.bound(hybridopf.load("ieee30", ["cost"]), threads=1)
+    >>> [round(found["bounds"]["cost"][side], 1) for side in ("lower", "upper")]
+    [798.9, 798.9]
+    """
+    effort = Effort(time_limit, gap, relaxation)
+    with ExitStack() as stack:
+        home = None
+        if isinstance(source, str | os.PathLike):
+            if out is None:
+                home = stack.enter_context(folders.reopened(Path(source)))
+            source = _stored_source(Path(source), problem)
+        own = source.problem if isinstance(source, Result) else source
+        settings = make_settings({"solver": solver, "threads": threads}).resolved(own)
+        target = None if out is None else stack.enter_context(folders.claimed(Path(out), overwrite))
+
+        incumbents = _front(source) if isinstance(source, Result) else None
+        incumbents = incumbents or IpoptIncumbents(own, settings.solver, threads, stack)
+        proof, shown = _prove(own, incumbents, effort, progress)
+        if target:
+            with target.saving(own, run_record(own, None)) as staging:
+                proofs.write_proof(staging, own, proof, shown)
+        elif home:
+            with home.store.replacing() as staging:
+                if isinstance(source, Result):
+                    proofs.write_proven(staging, _with_proof(source, proof, shown))
+                else:
+                    proofs.write_proof(staging, own, proof, shown)
+    return shown
+
+
+def _stored_source(folder: Path, problem: Problem | None) -> Problem | Result:
+    """A folder's result; or its problem, if it holds a reference or a proof alone."""
+    record = read_run(folder)
+    return stored_problem(folder, record, problem) if record["settings"] is None else load_result(folder, problem)
+
+
+def _front(result: Result) -> Incumbents:
+    return Incumbents(feasible_points(result.problem, as_settings(result.problem, result.front), result.voltages))
+
+
+def proven(result: Result, effort: Effort, progress: Progress | None) -> Result:
+    """Return a result with the proof of its front's gap."""
+    return _with_proof(result, *_prove(result.problem, _front(result), effort, progress))
+
+
+def _with_proof(result: Result, proof: Proof, shown: dict[str, Any]) -> Result:
+    files = proofs.proof_files(result.problem, proof, shown)
+    return replace(result, summary=result.summary | {"proof": shown}, proof_files=lambda: files)
+
+
+def infeasibility_note(problem: Problem) -> str:
+    """Try briefly to prove that nothing is feasible. Return the sentence that says so, or nothing."""
+    with suppress(InputError):
+        _, shown = _prove(problem, Incumbents(no_points(problem)), Effort(_INFEASIBILITY_SECONDS), None, roots=True)
+        if shown["infeasible"]:
+            return " ".join([NOTHING_FEASIBLE, *assumptions(problem), "`hybridopf bound --out` stores the proof."])
+    return ""
+
+
+def _prove(
+    problem: Problem, incumbents: Incumbents, effort: Effort, progress: Progress | None, roots: bool = False
+) -> tuple[Proof, dict[str, Any]]:
+    start, total = time.monotonic(), math.ceil(effort.time_limit)
+    budget = Budget(start + effort.time_limit)
+    if progress:
+        budget.tick = lambda: progress("proof (s)", min(int(time.monotonic() - start), total), total)
+    prover = Prover(problem, incumbents, budget, effort.gap / 100)
+    try:
+        budget.tick()
+        prover.solve_roots(effort.relaxation)
+        if not roots:
+            prover.branch()
+    except KeyboardInterrupt:
+        budget.interrupted = True
+    proof = prover.proof
+    shown = statement(problem, proof)
+    values = proof.points.objectives[:, prover.covered]
+    if any((values @ line.weights < line.lower).any() for line in proof.lines):
+        raise SolverError(f"{problem.name}: a bound cuts off a feasible point, so none is given. Please report this.")
+    stopped = "interrupt" if budget.interrupted else "finished" if budget.left else "time limit"
+    return proof, shown | {"stopped": stopped, "seconds": time.monotonic() - start}
+
+
+def check_proof(
+    folder: PathLike, problem: Problem | None = None, *, progress: Progress | None = None
+) -> dict[str, Any]:
+    """Check a stored proof with no solver. "holds" is the answer, and "faults" says why not.
+
+    The relaxation is built anew from the folder's model, or from `problem` if that is given.
+    """
+    folder = Path(folder)
+    record = read_run(folder)
+    if not current(folder, PROOF).is_file():
+        raise InputError(f"{folder}: holds no proof; `hybridopf bound {folder}` makes one")
+    if problem is None and record["defined_in_python"]:
+        stored_problem(folder, record)  # asks for it
+    document = read_json(current(folder, PROOF), stored.FORMAT_VERSION)
+    try:
+        problem = stored_problem(folder, record | {"problem_sha256": document.get("problem_sha256")}, problem)
+        proof = stored.decode(document, read_bytes(current(folder, PROOF_ARRAYS)))
+    except (InputError, stored.DamagedProofError) as error:
+        return {"holds": False, "faults": [f"The proof does not fit its files: {error}."]}
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress("leaves", done, total)
+
+    if not (found := list(faults(problem, proof, document.get("statement"), report))):
+        shown = statement(problem, proof)
+        if (summarised := proofs.summarised_proof(folder)) is not None:
+            found = list(statement_faults(shown, summarised, "The proof in summary.json"))
+    if found:
+        return {"holds": False, "faults": found}
+    return {"holds": True, "faults": [], "leaves": sum(len(line.leaves) for line in proof.lines), **shown}

@@ -1,0 +1,47 @@
+"""A proof's files in a folder: beside a result, or on their own."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hybridopf.errors import InputError
+from hybridopf.output.record import FORMAT_VERSION, PROOF, PROOF_ARRAYS, PROOF_FIGURE, SUMMARY
+from hybridopf.output.result import Result
+from hybridopf.output.store import current
+from hybridopf.problem import Problem
+from hybridopf.proof.stored import encode
+from hybridopf.proof.tree import Proof
+from hybridopf.storage.files import read_json, to_json, write_file
+
+
+def proof_files(problem: Problem, proof: Proof, shown: Mapping[str, Any]) -> dict[str, bytes]:
+    return dict(zip((PROOF, PROOF_ARRAYS), encode(problem, proof, shown), strict=True))
+
+
+def write_proof(folder: Path, problem: Problem, proof: Proof, shown: Mapping[str, Any]) -> None:
+    """Write a proof that has no result, with a plot if it has several objectives."""
+    from hybridopf.output.plots import bounds_figure, save_figure
+
+    for name, content in proof_files(problem, proof, shown).items():
+        write_file(folder / name, content)
+    if len(problem.objectives) > 1 and len(proof.points.objectives):
+        titles = {objective.name: objective.title for objective in problem.objectives}
+        save_figure(bounds_figure(proof.points.objectives, titles, shown), folder / PROOF_FIGURE)
+
+
+def write_proven(folder: Path, result: Result) -> None:
+    """Write what a proof changes of a result: the summary and the plot. The front's files stay as they are."""
+    from hybridopf.output.plots import save_figure
+
+    for name, content in result.proof_files().items():
+        write_file(folder / name, content)
+    save_figure(result.plot(), folder / "front")
+    write_file(folder / SUMMARY, to_json(result.summary) + "\n")
+
+
+def summarised_proof(folder: Path) -> Any:
+    """Return what a folder's summary says is proven, or None."""
+    with suppress(InputError):
+        return read_json(current(folder, SUMMARY), FORMAT_VERSION).get("proof")
+    return None

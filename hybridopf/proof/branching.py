@@ -1,0 +1,114 @@
+"""Branch and bound for one goal. Its leaves cover the domain, and each has a valid cut, whenever it is stopped."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.proof.domain import WIDENING, Domain, Key, Split
+from hybridopf.proof.model import Estimate
+from hybridopf.proof.relaxation import Relaxation
+from hybridopf.proof.solving import Budget, Goal, solve
+from hybridopf.proof.tree import Cut, Leaf, Path
+
+_NOISE = 2e-8  # of a goal of about 1
+_WORTH_SPLITTING = 0.01  # of the gap; a smaller gain comes after the steps
+_CENTRAL = 0.2  # a split leaves at least this share of a range on each side
+
+
+@dataclass(frozen=True, eq=False)
+class _Open(Leaf):
+    value: float  # the goal's bound here
+    estimates: dict[Key, Estimate] | None = None  # None until it is solved itself
+
+
+class Branching:
+    def __init__(self, relaxation: Relaxation, goal: Goal, budget: Budget) -> None:
+        """Solve the root."""
+        self.relaxation, self.goal, self.budget, self.solves = relaxation, goal, budget, 0
+        self.leaves = [self._solved((), None)]
+        self.exhausted = self.lower == math.inf
+
+    @property
+    def lower(self) -> float:
+        return self._lowest.value
+
+    @property
+    def suggestion(self) -> dict[Key, float]:
+        """The settings of the relaxation at the lowest leaf, near which a good point may lie."""
+        return {key: estimate.value for key, estimate in (self._lowest.estimates or {}).items()}
+
+    @property
+    def _lowest(self) -> _Open:
+        return min(self.leaves, key=lambda leaf: leaf.value)
+
+    def step(self, aim: float) -> None:
+        """Raise the lowest leaf towards `aim` by one solve, or find that no split can."""
+        leaf = self._lowest
+        others = [other for other in self.leaves if other is not leaf]
+        if leaf.estimates is None:
+            self.leaves = [*others, self._solved(leaf.path, leaf)]
+        elif split := _choose_split(self.relaxation.domain.within(leaf.path), leaf.estimates, aim - leaf.value):
+            below, above = ((*leaf.path, Split(*split, side)) for side in (False, True))
+            self.leaves = [*others, replace(leaf, path=above, estimates=None), self._solved(below, leaf)]
+        else:
+            self.exhausted = True
+        self.exhausted |= self.lower == math.inf
+
+    def _solved(self, path: Path, parent: _Open | None) -> _Open:
+        model, conic = self.relaxation.node(path)
+        answer = solve(conic, self.goal, self.budget)
+        self.solves += 1
+        estimates: dict[Key, Estimate] = {}
+        with np.errstate(all="ignore"):
+            for key, read in model.readers:
+                value, gain = read(answer.x, answer.dual)
+                estimates[key] = Estimate(value, gain + (estimates[key].gain if key in estimates else 0.0))
+        cut = Cut(path, answer.weights, answer.dual, answer.lower)
+        if parent and parent.value > self._value(cut):
+            cut = parent.cut
+        return _Open(path, cut, self._value(cut), estimates)
+
+    def _value(self, cut: Cut) -> float:
+        if cut.is_empty:
+            return math.inf
+        return cut.lower if self.goal.target is None else _shift(cut, self.goal.weights, self.goal.target)
+
+
+def _shift(cut: Cut, weights: Floats, target: Floats) -> float:
+    """Return how far a target must move, in units of 1 / weights, to reach a cut."""
+    used = cut.weights > 0
+    if not used.any():
+        return -math.inf
+    return float((cut.lower - cut.weights[used] @ target[used]) / (cut.weights[used] / weights[used]).sum())
+
+
+def _choose_split(domain: Domain, estimates: dict[Key, Estimate], gap: float) -> tuple[Key, float] | None:
+    """Split where the relaxation gains most; if that is little, at the value furthest from its steps."""
+    gains, distances = {}, {}
+    for key, (value, gain) in estimates.items():
+        low, high = domain.hull(key)
+        if high - low > 10 * WIDENING and math.isfinite(value):
+            if gain > _NOISE:
+                gains[key] = gain
+            if low < value < high and (distance := domain.distance(key, value)) > 10 * WIDENING:
+                distances[key] = distance
+    if distances and sum(gains.values()) < _WORTH_SPLITTING * gap:
+        key = max(distances, key=distances.__getitem__)
+        return key, estimates[key].value
+    if not gains:
+        return None
+    key = max(gains, key=gains.__getitem__)
+    return key, _split_point(domain, key, estimates[key].value)
+
+
+def _split_point(domain: Domain, key: Key, value: float) -> float:
+    """Return a point near the value that is not near an end; of a device with steps, one between two of them."""
+    ranges, (low, high) = domain.allowed[key], domain.hull(key)
+    margin = _CENTRAL * (high - low) if math.isfinite(high - low) else 0.01
+    at = min(max(value, low + margin), high - margin)
+    if len(ranges) > 1 and np.diff(ranges).max() < 10 * WIDENING:
+        between = (ranges[:-1, 1] + ranges[1:, 0]) / 2
+        return float(between[np.abs(between - at).argmin()])
+    return float(at)

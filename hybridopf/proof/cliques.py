@@ -1,0 +1,33 @@
+"""The sets of buses on which W = V V* is held positive semidefinite. Any sets give a valid bound."""
+
+import networkx as nx
+from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
+
+from hybridopf.network import Network
+
+SOC, SDP = "soc", "sdp"
+_MINIMUM_FILL_UP_TO = 2000  # buses; above that it takes longer than minimum degree loses
+
+Cliques = list[list[int]]
+
+
+def branch_cliques(network: Network) -> Cliques:
+    """Return each pair of joined buses, which gives the second-order cone relaxation."""
+    return sorted(sorted(pair) for pair in _graph(network).edges)
+
+
+def chordal_cliques(network: Network) -> Cliques:
+    """Return the maximal cliques of a chordal extension, which give the semidefinite relaxation."""
+    graph = _graph(network)
+    _, tree = (treewidth_min_fill_in if len(graph) <= _MINIMUM_FILL_UP_TO else treewidth_min_degree)(graph)
+    return sorted(sorted(bag) for bag in tree if len(bag) > 1 and not any(bag < other for other in tree[bag]))
+
+
+def seconds_to_solve(cliques: Cliques) -> float:
+    """Estimate one solve's time on a slow core. Each cone is a dense block of the matrix that is factored."""
+    blocks = [len(clique) * (2 * len(clique) - 1) for clique in cliques]
+    return sum(5e-4 + 4e-6 * rows**2 + 2e-8 * rows**3 for rows in blocks)
+
+
+def _graph(network: Network) -> nx.Graph:
+    return nx.Graph(zip(network.branches.start.tolist(), network.branches.end.tolist(), strict=True))

@@ -1,0 +1,77 @@
+"""The values that a feasible point may have, and the parts into which branching splits them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Definition
+from hybridopf.problem.controls.voltages import HIGHEST_VOLTAGE
+from hybridopf.problem.limits import TOLERANCE
+
+# What a feasible point may miss a limit and a power balance by, in per unit, and a little for rounding.
+WIDENING, MISMATCH = 1.001 * TOLERANCE, 1.001e-8
+
+Key = tuple[str, int]  # a parameter of the network, such as "ratio", and the element that has it
+
+
+class Split(NamedTuple):
+    """One side of a branching: the quantity is at least `at`, or at most."""
+
+    key: Key
+    at: float
+    above: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Rows of (low, high) in per unit, for each voltage, each output that is no DC line's end, and each device."""
+
+    allowed: Mapping[Key, Floats]
+
+    def hull(self, key: Key) -> tuple[float, float]:
+        ranges = self.allowed[key]
+        return ranges.item(0), ranges.item(-1)
+
+    def distance(self, key: Key, value: float) -> float:
+        """Return how far a value is from the nearest allowed one."""
+        ranges = self.allowed[key]
+        return max(float(np.maximum(ranges[:, 0] - value, value - ranges[:, 1]).min()), 0.0)
+
+    def within(self, path: Sequence[Split]) -> "Domain":
+        """Return the part that lies on the given side of each split."""
+        allowed = dict(self.allowed)
+        for key, at, above in path:
+            allowed[key] = clipped(allowed[key], *((at, np.inf) if above else (-np.inf, at)))
+            if not len(allowed[key]):
+                raise ValueError(f"no value of {key[0]} is left at element {key[1]}")
+        return Domain(allowed)
+
+
+def clipped(ranges: Floats, low: float, high: float) -> Floats:
+    return ranges[(ranges[:, 1] >= low) & (ranges[:, 0] <= high)].clip(low, high)
+
+
+def feasible_domain(problem: Definition, continuous: bool = False) -> Domain:
+    """Return all that counts as feasible. With `continuous`, a device may also stand between its steps."""
+    controls, buses, allowed = problem.controls, problem.network.buses, {}
+    for parameter, group in controls.groups.items():
+        own = zip(group.elements.tolist(), controls.allowed[group.columns], controls.scale[group.columns], strict=True)
+        for element, ranges, scale in own:
+            if continuous and group.kind.section:
+                ranges = np.array([[ranges[0, 0], ranges[-1, 1]]])
+            allowed[parameter, element] = ranges * scale + [-WIDENING, WIDENING]
+    highest = np.where(np.isfinite(buses.vmax), buses.vmax, np.maximum(buses.vmin, HIGHEST_VOLTAGE))
+    for bus, limits in enumerate(np.column_stack([buses.vmin - WIDENING, highest + WIDENING])):
+        allowed["vm", bus] = np.maximum(allowed.pop(("vg", bus), limits[None]), 0.0)
+    for unit, _, _ in problem.network.slacks:
+        allowed["pg", unit] = _slack_outputs(problem, unit)
+    return Domain(allowed)
+
+
+def _slack_outputs(problem: Definition, unit: int) -> Floats:
+    """A slack's output is no control: its limits may be infinite, and its zones are open intervals."""
+    units, zones = problem.network.units, problem.slack_zones.get(unit, np.empty(0))
+    return np.r_[units.pmin[unit], zones.ravel(), units.pmax[unit]].reshape(-1, 2) + np.array([-WIDENING, WIDENING])

@@ -1,0 +1,137 @@
+"""Asking Clarabel for multipliers. Its objective and its status are never taken for a bound."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.proof.certificate import ROUNDING, certified_bound
+from hybridopf.proof.conic import NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE, ZERO, Conic, matrix_size
+
+_FAR = 1e4  # a variable's bound beyond this would only spoil the solver's scaling
+_SHRINKS = 1e-8, 1e-7, 1e-6, 1e-5, 1e-4
+
+
+@dataclass
+class Budget:
+    """When to stop. `tick` is called at each iteration of the solver."""
+
+    deadline: float = math.inf  # on the monotonic clock
+    tick: Callable[[], None] = field(default=lambda: None)
+    iterations: int = 200  # of one solve
+    interrupted: bool = False
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+
+class Goal(NamedTuple):
+    """Minimise weights · f; or, with a target, the largest of weights · (f − target) over the weighted objectives."""
+
+    weights: Floats
+    target: Floats | None = None
+
+
+class Answer(NamedTuple):
+    """weights · f ≥ lower is certified by `dual`. No weights and a positive `lower` mean that nothing is feasible."""
+
+    weights: Floats
+    dual: Floats
+    lower: float
+    x: Floats  # the solver's own point, good only for choosing where to branch
+
+
+def solve(conic: Conic, goal: Goal, budget: Budget) -> Answer:
+    """Solve as far as the budget allows, and certify what the multipliers then give."""
+    rows, columns = conic.matrix.shape
+    weighted = np.flatnonzero(goal.weights)
+    matrix, offset = _with_box(conic)
+    costs = goal.weights @ conic.objectives
+    if goal.target is not None:
+        levels = sparse.csr_array(-(goal.weights[:, None] * conic.objectives)[weighted])
+        matrix = sparse.block_array([[matrix, None], [levels, np.ones((len(weighted), 1))]])
+        offset = np.r_[offset, (goal.weights * (goal.target - conic.constants))[weighted]]
+        costs = np.r_[np.zeros(columns), 1.0]
+    solution = _run_clarabel(costs, matrix, offset, [*conic.cones, (NONNEGATIVE, len(offset) - rows)], budget)
+
+    x, z, weights = np.nan_to_num(solution.x[:columns]), np.nan_to_num(solution.z), goal.weights.copy()
+    if goal.target is not None:
+        weights[weighted] *= np.maximum(z[len(z) - len(weighted) :], 0)
+    if (empty := _certified(conic, 0 * weights, z[:rows], x)).lower > 0:
+        return empty
+    # Shrinking the multipliers leaves some cost on each epigraph variable, whose upper bound may be very far.
+    shrinks = (0.0, 1.0, *_SHRINKS) if conic.high.max() > 100 else (0.0, 1.0)
+    answers = [_certified(conic, weights, z[:rows] * (1 - shrink), x) for shrink in shrinks]
+    return max(answers, key=lambda answer: answer.lower)
+
+
+def _certified(conic: Conic, weights: Floats, dual: Floats, x: Floats) -> Answer:
+    """Twice the allowance for rounding is taken off, so that the check passes on any machine."""
+    return Answer(weights, dual, certified_bound(conic, weights, dual, 2 * ROUNDING), x)
+
+
+def _with_box(conic: Conic) -> tuple[Any, Floats]:
+    """Add the variables' bounds as rows. Their multipliers are not kept: the certificate finds the best ones."""
+    identity = sparse.eye_array(len(conic.low), format="csr")
+    low, high = (np.flatnonzero(~conic.implied & (np.abs(end) < _FAR)) for end in (conic.low, conic.high))
+    matrix = sparse.vstack([conic.matrix, identity[low], -identity[high]])
+    return matrix, np.r_[conic.offset, -conic.low[low], conic.high[high]]
+
+
+def _run_clarabel(costs: Floats, matrix: Any, offset: Floats, cones: list[tuple[str, int]], budget: Budget) -> Any:
+    import clarabel
+
+    kinds = {
+        ZERO: clarabel.ZeroConeT,
+        NONNEGATIVE: clarabel.NonnegativeConeT,
+        SECOND_ORDER: clarabel.SecondOrderConeT,
+        SEMIDEFINITE: lambda rows: clarabel.PSDTriangleConeT(matrix_size(rows)),
+    }
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.max_iter = False, 1, budget.iterations
+    settings.static_regularization_constant = 1e-7  # with less, least-loss solves stall
+    settings.chordal_decomposition_enable = settings.presolve_enable = False
+    largest = max(rows for kind, rows in [(SEMIDEFINITE, 0), *cones] if kind == SEMIDEFINITE)
+    settings.direct_solve_method = "faer" if largest > 100 else "qdldl"
+    nothing, constraints = sparse.csc_matrix((len(costs), len(costs))), sparse.csc_matrix(-matrix)
+    constraints.eliminate_zeros()
+    own_cones = [kinds[kind](rows) for kind, rows in cones]
+    solver = clarabel.DefaultSolver(nothing, costs, constraints, offset, own_cones, settings)
+    raised: list[BaseException] = []
+
+    def should_stop(_: Any) -> bool:
+        try:
+            budget.tick()
+        except BaseException as error:  # Clarabel would print it and go on
+            raised.append(error)
+        return bool(raised) or not budget.left
+
+    solver.set_termination_callback(should_stop)
+    with _noting_interrupts(budget):
+        solution = solver.solve()
+    for error in raised:
+        raise error
+    return solution
+
+
+@contextmanager
+def _noting_interrupts(budget: Budget) -> Iterator[None]:
+    """Let Ctrl-C end the budget, so that the solve in hand stops at its next iteration and still counts."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: setattr(budget, "interrupted", True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
