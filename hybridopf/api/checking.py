@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from hybridopf.search.monitor import Monitor, Progress
 from hybridopf.tables import TableSource, read_table
 from hybridopf.verdicts.decision import PASSING
 from hybridopf.verdicts.entries import claimed_entries, replayed_entries
-from hybridopf.verdicts.points import count_verdicts, replay_table
-from hybridopf.verdicts.printed import Values, supplied_controls
+from hybridopf.verdicts.impossible import Refute, refute_claims, refute_replayed
+from hybridopf.verdicts.points import count_verdicts, replay_table, unreplayed_points
+from hybridopf.verdicts.printed import Values, supplied_controls, with_claimed_objectives
 from hybridopf.verdicts.thresholds import make_thresholds
 
 
@@ -36,6 +38,7 @@ def replay(
 
     A printed number stands for all that round to it, unless `exact`. `headings` names columns that are not
     understood. `values` supplies controls that the table lacks, as in `{"qc": 0, "pg_2": "case"}`.
+    A point that does not hold is "impossible" if a proof rules out its claims, which needs no settings.
 
     >>> problem = hybridopf.load("ieee30")
     >>> point = hybridopf.replay(problem, problem.upper, exact=True)["points"][0]
@@ -43,14 +46,20 @@ def replay(
     ('fails', 'Qmin at bus 1')
     """
     table, supplied = read_table(controls, problem, headings), supplied_controls(problem, values or {})
-    found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
+    if table.has_controls(problem):
+        found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
+        points, notes = found.points, found.notes + refute_replayed(table, found, progress=progress)
+    else:
+        problem, _ = with_claimed_objectives(problem, table)
+        points, notes = unreplayed_points(problem, table), [*table.notes, "The table has no controls to replay."]
+        notes += refute_claims(problem, table, points, np.arange(len(points)), exact=exact, progress=progress)
     return {
         "reading": table.reading,
-        "passed": all(point["verdict"] in PASSING for point in found.points),
-        "verdicts": count_verdicts(found.points),
+        "passed": all(point["verdict"] in PASSING for point in points),
+        "verdicts": count_verdicts(points),
         "q_switching": q_switching,
-        "notes": found.notes,
-        "points": found.points,
+        "notes": notes,
+        "points": points,
     }
 
 
@@ -91,8 +100,10 @@ def validate(
     if table.has_controls(problem):
         found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
         entries = replayed_entries(problem, table, found)
+        refute: Refute = partial(refute_replayed, table, found, progress=progress)
     else:
         entries = claimed_entries(problem, table)
+        refute = partial(refute_claims, problem, table, entries.points, exact=exact, progress=progress)
     if exact:
         entries = replace(entries, rounding=np.zeros_like(entries.rounding))
     from hybridopf.analysis.validation import open_reference
@@ -103,7 +114,8 @@ def validate(
         monitor.stage("reference", settings.reference_points),
         open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (ipopt, reference),
     ):
-        return {"reading": table.reading} | judge_front(ipopt, reference, entries, thresholds, gap_points, monitor)
+        judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute)
+    return {"reading": table.reading} | judged
 
 
 def modal_analysis(

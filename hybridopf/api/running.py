@@ -38,21 +38,21 @@ def solve(
     *,
     out: PathLike | None = None,
     overwrite: bool = False,
-    prove: bool | float = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
     """Find and validate a Pareto front. With `out`, the run is checkpointed there and can be resumed.
 
     The settings are listed in docs/usage.md; an unknown one is an error. Raises InfeasibleError if
-    no point is feasible. `prove` adds the front's proven gap, as `bound` does; a number is its time limit.
+    no point is feasible. `prove=True` adds the front's proven gap, as `bound` does; a number is its time limit.
 
     >>> result = hybridopf.solve(hybridopf.load("ieee30"), algorithm="spdea", generations=50, validation=False)
     >>> list(result.front.columns[:3])
     ['cost', 'loss', 'pg_1']
     """
+    prove = settings.pop("prove", False)  # it is no setting, as it does not change the run
     resolved = resolve_settings(problem, settings)
-    effort = None if prove is False else Effort() if prove is True else Effort(prove)
+    effort = None if prove is False or prove is None else Effort() if prove is True else Effort(prove)
     if out is None:
         result = _run(problem, resolved, progress)
         return proven(result, effort, progress) if effort else result

@@ -38,7 +38,8 @@ def evaluate(
 ) -> None:
     """Replay settings, and give a verdict on each point's limits and claims.
 
-    Exits 1 unless every point holds, as written or within its printed digits.
+    Exits 1 unless every point holds, as written or within its printed digits. Claims that are too good to be true
+    are proven impossible, also in a table without settings.
     """
     with progress_bar() as progress:
         found = hybridopf.replay(

@@ -14,6 +14,8 @@ from hybridopf.proof.tree import Cut, Leaf, Path
 
 _NOISE = 2e-8  # of a goal of about 1
 _WORTH_SPLITTING = 0.01  # of the gap; a smaller gain comes after the steps
+_GENEROSITY = 3  # times the estimated gains
+_FAR_FROM_STEPS = 0.1  # pu; a value this far from its steps might cost the whole goal
 _CENTRAL = 0.2  # a split leaves at least this share of a range on each side
 
 
@@ -38,6 +40,16 @@ class Branching:
     def suggestion(self) -> dict[Key, float]:
         """The settings of the relaxation at the lowest leaf, near which a good point may lie."""
         return {key: estimate.value for key, estimate in (self._lowest.estimates or {}).items()}
+
+    @property
+    def promise(self) -> float:
+        """A generous guess at how much further branching can raise the bound."""
+        leaf = self._lowest
+        if leaf.estimates is None:
+            return math.inf
+        domain = self.relaxation.domain.within(leaf.path)
+        off_steps = sum((domain.distance(key, own.value) / _FAR_FROM_STEPS) ** 3 for key, own in leaf.estimates.items())
+        return _GENEROSITY * sum(max(estimate.gain, 0.0) for estimate in leaf.estimates.values()) + off_steps
 
     @property
     def _lowest(self) -> _Open:
@@ -73,10 +85,10 @@ class Branching:
     def _value(self, cut: Cut) -> float:
         if cut.is_empty:
             return math.inf
-        return cut.lower if self.goal.target is None else _shift(cut, self.goal.weights, self.goal.target)
+        return cut.lower if self.goal.target is None else shift(cut, self.goal.weights, self.goal.target)
 
 
-def _shift(cut: Cut, weights: Floats, target: Floats) -> float:
+def shift(cut: Cut, weights: Floats, target: Floats) -> float:
     """Return how far a target must move, in units of 1 / weights, to reach a cut."""
     used = cut.weights > 0
     if not used.any():

@@ -8,11 +8,12 @@ import numpy as np
 
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Definition
-from hybridopf.problem.controls.voltages import HIGHEST_VOLTAGE
 from hybridopf.problem.limits import TOLERANCE
 
 # What a feasible point may miss a limit and a power balance by, in per unit, and a little for rounding.
 WIDENING, MISMATCH = 1.001 * TOLERANCE, 1.001e-8
+_OVERLAP = 1e-12  # of the two sides of a split, so that rounding leaves no point between them
+_HEADROOM = 10  # times the highest limit of any bus
 
 Key = tuple[str, int]  # a parameter of the network, such as "ratio", and the element that has it
 
@@ -44,7 +45,7 @@ class Domain:
         """Return the part that lies on the given side of each split."""
         allowed = dict(self.allowed)
         for key, at, above in path:
-            allowed[key] = clipped(allowed[key], *((at, np.inf) if above else (-np.inf, at)))
+            allowed[key] = clipped(allowed[key], *((at - _OVERLAP, np.inf) if above else (-np.inf, at + _OVERLAP)))
             if not len(allowed[key]):
                 raise ValueError(f"no value of {key[0]} is left at element {key[1]}")
         return Domain(allowed)
@@ -63,12 +64,19 @@ def feasible_domain(problem: Definition, continuous: bool = False) -> Domain:
             if continuous and group.kind.section:
                 ranges = np.array([[ranges[0, 0], ranges[-1, 1]]])
             allowed[parameter, element] = ranges * scale + [-WIDENING, WIDENING]
-    highest = np.where(np.isfinite(buses.vmax), buses.vmax, np.maximum(buses.vmin, HIGHEST_VOLTAGE))
+    highest = np.where(np.isfinite(buses.vmax), buses.vmax, voltage_ceiling(problem))
     for bus, limits in enumerate(np.column_stack([buses.vmin - WIDENING, highest + WIDENING])):
         allowed["vm", bus] = np.maximum(allowed.pop(("vg", bus), limits[None]), 0.0)
     for unit, _, _ in problem.network.slacks:
         allowed["pg", unit] = _slack_outputs(problem, unit)
     return Domain(allowed)
+
+
+def voltage_ceiling(problem: Definition) -> float:
+    """Return what stands in for an infinite Vmax at a load bus. A certificate needs a finite box."""
+    buses, controls = problem.network.buses, problem.controls
+    limits = np.r_[buses.vmin, buses.vmax, controls.upper[controls.vg]]
+    return _HEADROOM * float(limits[np.isfinite(limits)].max())
 
 
 def _slack_outputs(problem: Definition, unit: int) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from hybridopf.errors import listing
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Definition
-from hybridopf.problem.controls.voltages import HIGHEST_VOLTAGE
+from hybridopf.proof.domain import voltage_ceiling
 from hybridopf.proof.gaps import shares_above
 from hybridopf.proof.relaxation import has_wedge
 from hybridopf.proof.tree import Line, Proof
@@ -104,5 +104,5 @@ def assumptions(problem: Definition) -> list[str]:
         return []
     return [
         f"Vmax is infinite at load buses {listing(unlimited)}. The proof covers the points with at most "
-        f"{HIGHEST_VOLTAGE:g} pu there."
+        f"{voltage_ceiling(problem):g} pu there."
     ]

@@ -43,7 +43,7 @@ def claimed_entries(problem: Problem, table: Table) -> Entries:
             raise InputError(f"{table.source}, {table.places[row]}: {name} is empty")
     reason = "It has no settings. IPOPT finds a point that is as good."
     points: list[Record] = [
-        {"label": label, "verdict": HOLDS, "reason": reason, "causes": []} for label in table.labels
+        {"label": label, "verdict": HOLDS, "reason": reason, "causes": [], "proof": None} for label in table.labels
     ]
     for point in points:
         leave_undecided(point, unread_columns(table))

@@ -10,8 +10,9 @@ from hybridopf.exact.methods.solver import Ipopt
 from hybridopf.exact.model.goal import Point
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.search.monitor import Monitor
-from hybridopf.verdicts.decision import HOLDS, PASSING, UNDECIDED, WITHIN_DIGITS
+from hybridopf.verdicts.decision import FAILS, HOLDS, IMPOSSIBLE, PASSING, UNDECIDED, WITHIN_DIGITS
 from hybridopf.verdicts.entries import Entries
+from hybridopf.verdicts.impossible import Refute
 from hybridopf.verdicts.points import count_verdicts
 from hybridopf.verdicts.shortfall import explain_shortfall
 from hybridopf.verdicts.thresholds import Thresholds
@@ -27,6 +28,7 @@ def judge_front(
     thresholds: Thresholds,
     gap_points: int | None,
     monitor: Monitor,
+    refute: Refute,
 ) -> dict[str, Any]:
     """Give every point its verdict and flags, and the front its figures."""
     front, points = entries.objectives, entries.points
@@ -42,6 +44,12 @@ def judge_front(
         worst = front[beating] + entries.rounding[beating]
         unproven = beating[~(_gaps(ipopt, reference, worst, [None] * len(beating)) >= BEATS)]
     _judge_claims(entries, beating, unproven, gaps)
+    failing = np.flatnonzero([point["verdict"] == FAILS for point in points])
+    proof_notes = refute(np.union1d(unproven, failing), reference.yardstick.points)
+    is_unsupported = len(unproven) > 0
+    # A claim that cannot be true would flatter the figures. A setting that was replayed still counts.
+    refuted = np.flatnonzero(entries.claimed_only & _has_verdict(entries, IMPOSSIBLE))
+    counted, sampled, unproven = (rows[~np.isin(rows, refuted)] for rows in (counted, sampled, unproven))
 
     names = ipopt.problem.objective_names
     flags = _flags(entries, counted, unproven)
@@ -52,8 +60,8 @@ def judge_front(
         counted = believable  # so that the best value is not one that nothing supports
     result = figures(reference, front[counted], gaps[sampled], entries.rounding[counted])
     failures = [f"{marked.sum()} of {len(points)} points: {flag}" for flag, marked in flags.items() if marked.any()]
-    notes = entries.notes + caveats(reference, result)
-    if not len(unproven):
+    notes = entries.notes + proof_notes + caveats(reference, result)
+    if not is_unsupported:
         with monitor.stage("shortfall"):
             starts = [entries.starts[row] for row in counted]
             notes += explain_shortfall(ipopt, reference, front[counted], starts, result, thresholds)
@@ -106,8 +114,13 @@ def _flags(entries: Entries, counted: Ints, unproven: Ints) -> dict[str, Bools]:
         FALSE_CLAIM: np.array([bool(point.get("false_claims")) for point in points]),
         DOMINATED: dominated,
         UNPROVEN: np.isin(rows, unproven),
-        UNDECIDED: np.array([point["verdict"] == UNDECIDED for point in points]) & ~np.isin(rows, unproven),
+        UNDECIDED: _has_verdict(entries, UNDECIDED) & ~np.isin(rows, unproven),
+        IMPOSSIBLE: _has_verdict(entries, IMPOSSIBLE),
     }
+
+
+def _has_verdict(entries: Entries, verdict: str) -> Bools:
+    return np.array([point["verdict"] == verdict for point in entries.points])
 
 
 def _clearly_dominated(front: Floats, rounding: Floats) -> Bools:

@@ -50,11 +50,6 @@ def replay_table(
     progress: Progress | None = None,
 ) -> Replay:
     """Judge every point. The problem's objectives are found, and any other that the table claims."""
-    if not table.has_controls(problem):
-        raise InputError(
-            f"{table.source}: no heading names a control, so there is nothing to replay. "
-            "`validate` judges objectives alone, and --map HEADING=NAME names a column"
-        )
     problem, lacking = with_claimed_objectives(problem, table)
     printed = read_printed(problem, table, supplied, exact)
     replayer = Replayer(problem, printed.claim_names, q_switching)
@@ -77,6 +72,27 @@ def replay_table(
     if len(doubtful) > MOST_EXPLAINED:
         notes.append(f"Innocent causes are tried for the first {MOST_EXPLAINED} points that do not hold.")
     return Replay(replayer, printed, points, passing, witnesses, notes)
+
+
+def unreplayed_points(problem: Problem, table: Table) -> list[Record]:
+    """Leave each point of a table without settings undecided. The records have the keys of replayed ones."""
+    names = [name for name in table.columns if name in problem.objective_names]
+    if not names:
+        raise InputError(
+            f"{table.source}: no heading names a control or an objective, so there is nothing to replay. "
+            "--map HEADING=NAME names a column"
+        )
+    reason = "It has no settings to replay, and no proof rules it out. `validate` compares it with the reference."
+    points = []
+    for row, label in enumerate(table.labels):
+        claimed = {name: table.columns[name].item(row) for name in names if not np.isnan(table.columns[name][row])}
+        points.append(
+            {"label": label, "verdict": UNDECIDED, "reason": " ".join([reason, *unread_columns(table)]), "causes": []}
+            | {"converged": False, "feasible": False, "objectives": dict.fromkeys(problem.objective_names, np.nan)}
+            | {"outputs": {}, "claimed": claimed, "claim_errors": dict.fromkeys(claimed, np.nan), "false_claims": []}
+            | {"passes_a_limit": False, "switched": {}, "violations": [], "witness": None, "proof": None}
+        )
+    return points
 
 
 def batches(problem: Problem, rows: Ints, stage: str, progress: Progress | None = None) -> Iterator[Ints]:
@@ -155,6 +171,7 @@ def _records(replayer: Replayer, printed: Printed, decision: Decision, labels: l
             "switched": {problem.controls.names[i]: float(found.controls[row, i]) for i in switched},
             "violations": [limit.record() for limit in found.violations(row)] if found.violation[row] else [],
             "witness": None,
+            "proof": None,
         }
         if decision.within_digits[row]:
             point["witness"] = {

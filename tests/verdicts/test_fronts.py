@@ -48,7 +48,7 @@ def test_points_too_good_to_be_true_or_dominated_are_flagged(result):
     front.loc[3, "cost"] -= 0.5
     front.loc[11], front.loc[12] = [990, 2.0], [900, 8.0]
     verdict = hybridopf.validate(result.problem, front, points=21)
-    assert flagged(verdict, "better than the reference, unproven") == [3, 11]
+    assert flagged(verdict, "impossible") == [3, 11] and not flagged(verdict, "better than the reference, unproven")
     assert flagged(verdict, "dominated") == [12]
 
 

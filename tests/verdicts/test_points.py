@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import hybridopf
+from hybridopf.verdicts import impossible
 from hybridopf.verdicts.digits import half_widths
 from tests.helpers import ROOT, objectives_of, plain_case, pypower, with_controls, worst_excess
 
@@ -53,7 +54,8 @@ def reach(problem, row, half, quantity):
 
 
 @pytest.mark.parametrize("decimals", [3, 4, 6])
-def test_a_rounded_front_holds_and_ten_times_the_rounding_does_not(optimal, decimals):
+def test_a_rounded_front_holds_and_ten_times_the_rounding_does_not(optimal, decimals, monkeypatch):
+    monkeypatch.setattr(impossible, "TIME_LIMIT", 0.0)  # whether a point also is impossible does not matter here
     problem, front = optimal
     half, name = 0.5 * 10.0**-decimals, problem.objective_names[0]
     assert set(verdicts(problem, front.round(decimals))) <= PASSING

@@ -1,0 +1,160 @@
+"""The verdict "impossible": a proof that no feasible point is as good as a claim, whatever its settings."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.errors import InputError
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.problem import Problem, evaluate
+from hybridopf.proof.refuting import Patience, Refutation, Refuter, shares_beyond
+from hybridopf.proof.solving import Budget
+from hybridopf.proof.statement import NOTHING_FEASIBLE, assumptions, describe_limits
+from hybridopf.search.monitor import Progress
+from hybridopf.tables import Table
+from hybridopf.verdicts.decision import FAILS, IMPOSSIBLE
+from hybridopf.verdicts.points import Record, Replay
+from hybridopf.verdicts.printed import NUMERICAL_NOISE, column_widths
+
+TIME_LIMIT, _CONTINUOUS_TIME_LIMIT = 25.0, 10.0  # seconds for a whole table
+_UNDECIDED, _FAILING = Patience(16, 2.0), Patience(4, 0.4)  # a proof adds less to a point that fails anyway
+
+
+Refute = Callable[[Ints, Floats], list[str]]  # `refute_claims` on one table, given its rows and what is reached
+
+
+def refute_replayed(
+    table: Table,
+    replay: Replay,
+    rows: Ints | None = None,
+    reached: Floats | None = None,
+    *,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Try the claims of points that do not hold, unless a setting of the table is as good, on its steps or not."""
+    problem = replay.replayer.problem
+    rows = np.flatnonzero(~replay.passing) if rows is None else rows
+    if not len(rows) or not any(name in table.columns for name in problem.objective_names):
+        return []
+    settings = replay.witnesses.clip(problem.controls.lower, problem.controls.upper)
+    found = evaluate(problem, settings, switching=replay.replayer.switching, check_controls=False)
+    only_false = [point["verdict"] == FAILS and not point["passes_a_limit"] for point in replay.points]
+    known = found.objectives[found.feasible | (found.converged & only_false & ~replay.printed.missing.any(axis=1))]
+    if reached is not None:  # it has no values for the objectives that only the table names
+        known = np.vstack(
+            [known, np.pad(reached, ((0, 0), (0, known.shape[1] - reached.shape[1])), constant_values=-np.inf)]
+        )
+    return refute_claims(problem, table, replay.points, rows, known, progress=progress)
+
+
+def refute_claims(
+    problem: Problem,
+    table: Table,
+    points: list[Record],
+    rows: Ints,
+    reached: Floats | None = None,
+    *,
+    exact: bool = False,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Mark as impossible those of the rows whose claims a proof rules out, and return notes.
+
+    A claim is not tried if one of the `reached` rows of objectives is as good.
+    With `exact` a claim stands for itself, and else for the highest value that rounds to it.
+    """
+    columns = [k for k, own in enumerate(problem.objectives) if own.convex and own.name in table.columns]
+    if not columns or not len(rows):
+        return []
+    problem = _for_claims(problem, columns)
+    names, widths = problem.objective_names, column_widths(table, problem)
+    claims = np.column_stack([table.columns[name] for name in names])[rows]
+    digits = np.column_stack([widths[name].wide for name in names])[rows] * (0.0 if exact else 1.0)
+    targets = np.where(np.isnan(claims), np.inf, claims + digits + NUMERICAL_NOISE * np.fmax(np.abs(claims), 1))
+    beyond = np.where(np.isfinite(targets).any(axis=1), np.inf, 0.0)
+    for point in [] if reached is None else reached[:, columns]:
+        beyond = np.minimum(beyond, shares_beyond(targets, point))
+    rows, targets, digits, beyond = (values[beyond > 0] for values in (rows, targets, digits, beyond))
+    if not len(rows):
+        return []
+
+    all_fail = all(points[row]["verdict"] == FAILS for row in rows)
+    try:
+        stepped = Refuter(problem, targets, Budget(time.monotonic() + TIME_LIMIT))
+    except InputError as error:
+        return [f"No proof was tried: {error}."]
+    stepped.beyond = beyond
+    _run(stepped, _FAILING if all_fail else _UNDECIDED, "proofs", progress)
+    is_complete = stepped.beyond.max() <= 0 and (stepped.budget.left or len(stepped.found) == len(rows))
+    needs_steps = _needing_steps(problem, stepped, progress)
+    for k, refutation in stepped.found.items():
+        _mark(points[rows[k]], problem, refutation, targets[k], digits[k], k not in needs_steps)
+    if is_complete:
+        return []
+    return ["Proofs were tried for the boldest claims only, within a time limit, so more may be impossible."]
+
+
+def _needing_steps(problem: Problem, stepped: Refuter, progress: Progress | None) -> set[int]:
+    """Return the refuted rows that are not refuted with continuous steps. A proof without branching uses none."""
+    branched = [k for k, refutation in stepped.found.items() if len(refutation.cuts) > 1]
+    if not branched or not len(problem.controls.stepped):
+        return set()
+    budget = Budget(time.monotonic() + _CONTINUOUS_TIME_LIMIT)
+    continuous = Refuter(problem, stepped.targets[branched], budget, continuous=True)
+    _run(continuous, _UNDECIDED, "continuous", progress)
+    return {k for position, k in enumerate(branched) if position not in continuous.found}
+
+
+def _for_claims(problem: Problem, columns: list[int]) -> Problem:
+    """Keep the claimed objectives. A preferred bound on one of them is no reason to call a claim impossible."""
+    claimed = [problem.objectives[k] for k in columns]
+    names, preferences = [objective.name for objective in claimed], problem.model.preferences
+    bounds = {name: upper for name, upper in preferences.bounds.items() if name not in names}
+    model = problem.model.model_copy(update={"preferences": preferences.model_copy(update={"bounds": bounds})})
+    return replace(problem, model=model).with_objectives(claimed)
+
+
+def _run(refuter: Refuter, patience: Patience, stage: str, progress: Progress | None) -> None:
+    def report(done: int) -> None:
+        if progress:
+            progress(stage, done, len(refuter.targets))
+
+    refuter.refute(patience, report)
+    if refuter.budget.interrupted:
+        raise KeyboardInterrupt
+
+
+def _mark(
+    point: Record, problem: Problem, refutation: Refutation, target: Floats, digits: Floats, without_steps: bool
+) -> None:
+    """What the replay found stays in the record. Only a failure's reason still applies."""
+    claims = {
+        name: value for name, value in zip(problem.objective_names, target.tolist(), strict=True) if value < np.inf
+    }
+    margin, limits = refutation.margin(target), describe_limits(problem)
+    stated = " and ".join(f"{name} ≤ {value:.7g}" for name, value in claims.items())
+    said = [
+        f"It is proven that no feasible point has {stated}, which is the most that its digits allow.",
+        f"That is under the limits of {limits}.",
+        *assumptions(problem),
+    ]
+    if margin == np.inf:
+        said[0] = NOTHING_FEASIBLE
+    if len(problem.controls.stepped):
+        said.append(
+            "Continuous steps would not change that."
+            if without_steps
+            else "The proof needs the steps: with continuous ones (--continuous) it is not ruled out."
+        )
+    if not refutation.excludes((target + digits)[None])[0]:
+        said.append("This proof does not cover digits that were cut off and not rounded.")
+    if point.get("false_claims") or point.get("passes_a_limit"):
+        said.append(point["reason"])
+    point["verdict"], point["reason"] = IMPOSSIBLE, " ".join(said)
+    point["proof"] = {
+        "at_most": claims,
+        "margin_percent": 100 * margin,
+        "limits": limits,
+        "also_with_continuous_steps": without_steps,
+    }
