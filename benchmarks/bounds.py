@@ -4,22 +4,31 @@ python -m benchmarks.bounds gaps [MODEL:OBJECTIVES ...]   each figure until it m
 python -m benchmarks.bounds vdev [SECONDS]                the gaps of vdev, which has no target
 python -m benchmarks.bounds soc [MOST_BUSES [LEAST]]      SOC gaps against PGLib's BASELINE.md; default 3000
 python -m benchmarks.bounds sdp [CASE ...]                the SDP's root on PGLib cases
+python -m benchmarks.bounds loss [MODEL [STARTS [SECONDS]]]   whether a gap is the relaxation's; default ieee118
 Exits 1 if a figure misses its target.
 """
 
+import math
 import re
 import sys
 import time
+from dataclasses import replace
 from importlib.resources import files
+
+import numpy as np
 
 import hybridopf
 from benchmarks.common import hardware, heading, pglib_case, row
+from hybridopf.exact.methods.anchors import anchored
+from hybridopf.exact.methods.rounding import extreme
+from hybridopf.exact.model.goal import Point
 from hybridopf.proof.incumbents import Incumbents, no_points
 from hybridopf.proof.prover import Prover
 from hybridopf.proof.solving import Budget
 from hybridopf.proof.statement import statement
 
 SECONDS = 180
+COLUMNS = "Figure", "Lower", "Upper", "Gap, %", "Target", "Points", "Lines", "Leaves", "s"
 MODELS = "ieee30", "ieee30-strict", "ieee57", "ieee118"
 TARGETS = {  # percent
     f"{model}:{objectives}": target
@@ -34,7 +43,7 @@ TARGETS = {  # percent
 
 def gaps(*chosen: str) -> bool:
     """A front is that of a default run, whose time is not counted. It is proven at every one of its points."""
-    heading("Proven gaps", "Figure", "Lower", "Upper", "Gap, %", "Target", "Points", "Lines", "Leaves", "s")
+    heading("Proven gaps", *COLUMNS)
     met = True
     for figure in chosen or TARGETS:
         problem = hybridopf.load(*figure.split(":"))
@@ -45,7 +54,7 @@ def gaps(*chosen: str) -> bool:
 
 
 def vdev(seconds: str = "60") -> bool:
-    heading("Least vdev", "Figure", "Lower", "Upper", "Gap, %", "Target", "Points", "Lines", "Leaves", "s")
+    heading("Least vdev", *COLUMNS)
     for model in MODELS:
         _measure(f"{model}:vdev", hybridopf.load(model, "vdev"), 0.0, float(seconds))
     return True
@@ -73,7 +82,7 @@ def root_gap(name: str, relaxation: str, cost: float) -> tuple[float, float]:
     prover = Prover(problem, Incumbents(no_points(problem)), Budget(start + SECONDS), 0.0)
     prover.solve_roots(relaxation)
     lower = statement(problem, prover.proof)["bounds"]["cost"]["lower"]
-    return 100 * (1 - lower / cost), time.monotonic() - start
+    return math.inf if lower is None else 100 * (1 - lower / cost), time.monotonic() - start
 
 
 def soc(most_buses: str = "3000", least_buses: str = "0") -> bool:
@@ -98,7 +107,22 @@ def sdp(*names: str) -> bool:
     return True
 
 
+def loss(model: str = "ieee118", starts: str = "100", seconds: str = "60") -> bool:
+    """Look for a lower loss from random starts, and raise the bound for as long as the time allows."""
+    problem, rng = hybridopf.load(model, "loss"), np.random.default_rng(1)
+    shape = int(starts), len(problem.network.buses)
+    voltages = np.hstack([rng.uniform(0.9, 1.1, shape), rng.normal(0, 0.2, shape)])
+    points = [Point(rng.uniform(problem.lower, problem.upper), voltage) for voltage in voltages]
+    with anchored(problem, "embedded", 1) as (ipopt, _):
+        solutions = ipopt.solve([replace(extreme(0, np.ones(1)), start=point) for point in points])
+    ends = [solution.objectives[0] for solution in solutions if solution.solved]
+    print(f"\n{len(ends)} of {starts} random starts end between {min(ends):.6f} and {max(ends):.6f} MW, steps relaxed.")
+    heading("Least loss", *COLUMNS)
+    _measure(f"{model}:loss", problem, 0.0, float(seconds))
+    return True
+
+
 if __name__ == "__main__":
     print(hardware())
     part, *arguments = sys.argv[1:] or ["gaps"]
-    sys.exit(not {"gaps": gaps, "vdev": vdev, "soc": soc, "sdp": sdp}[part](*arguments))
+    sys.exit(not {"gaps": gaps, "vdev": vdev, "soc": soc, "sdp": sdp, "loss": loss}[part](*arguments))

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -16,7 +17,8 @@ from hybridopf.output import proofs
 from hybridopf.output.record import PROOF, PROOF_ARRAYS, read_run, run_record, stored_problem
 from hybridopf.output.result import PathLike, Result, load_result
 from hybridopf.output.store import current
-from hybridopf.problem import Problem, as_settings
+from hybridopf.problem import Problem, as_settings, load
+from hybridopf.problem.loading import bundled_models
 from hybridopf.proof import stored
 from hybridopf.proof.checking import faults, statement_faults
 from hybridopf.proof.cliques import SDP, SOC
@@ -24,7 +26,7 @@ from hybridopf.proof.incumbents import Incumbents, IpoptIncumbents, feasible_poi
 from hybridopf.proof.prover import AUTO, Prover
 from hybridopf.proof.solving import Budget
 from hybridopf.proof.statement import NOTHING_FEASIBLE, assumptions, statement
-from hybridopf.proof.tree import Proof
+from hybridopf.proof.tree import Line, Proof, strongest
 from hybridopf.search.monitor import Progress
 from hybridopf.search.settings import make_settings
 from hybridopf.storage.files import read_bytes, read_json
@@ -65,8 +67,8 @@ def bound(
 ) -> dict[str, Any]:
     """Prove a lower bound on each objective, and lines or planes that no feasible point lies below.
 
-    Of a problem, the gaps are to IPOPT's stepped points. Of a result or its folder they are to its front, and
-    the folder gains the proof unless `out` names another. Work ends at `time_limit` seconds, when every gap is
+    Of a problem or a model, the gaps are to IPOPT's stepped points. Of a result or its folder they are to its front,
+    and the folder gains the proof unless `out` names another. Work ends at `time_limit` seconds, when every gap is
     below `gap` percent, or on Ctrl-C; what is returned holds in each case.
 
     >>> found = hybridopf.bound(hybridopf.load("ieee30", ["cost"]), threads=1)
@@ -76,7 +78,9 @@ def bound(
     effort = Effort(time_limit, gap, relaxation)
     with ExitStack() as stack:
         home = None
-        if isinstance(source, str | os.PathLike):
+        if isinstance(source, str | os.PathLike) and not is_folder(source):
+            source = load(source)
+        elif isinstance(source, str | os.PathLike):
             if out is None:
                 home = stack.enter_context(folders.reopened(Path(source)))
             source = _stored_source(Path(source), problem)
@@ -86,7 +90,8 @@ def bound(
 
         incumbents = _front(source) if isinstance(source, Result) else None
         incumbents = incumbents or IpoptIncumbents(own, settings.solver, threads, stack)
-        proof, shown = _prove(own, incumbents, effort, progress)
+        earlier = _earlier_lines(home.path, own) if home else []
+        proof, shown = _prove(own, incumbents, effort, progress, earlier)
         if target:
             with target.saving(own, run_record(own, None)) as staging:
                 proofs.write_proof(staging, own, proof, shown)
@@ -99,10 +104,27 @@ def bound(
     return shown
 
 
+def is_folder(source: PathLike) -> bool:
+    """Whether a name stands for a folder and not for a model. Only a result folder hides a bundled model's name."""
+    if str(source) in bundled_models():
+        return folders.holds_run(Path(source))
+    return os.path.isdir(source)  # noqa: PTH112 - Path.is_dir raises on an overlong name
+
+
 def _stored_source(folder: Path, problem: Problem | None) -> Problem | Result:
     """A folder's result; or its problem, if it holds a reference or a proof alone."""
     record = read_run(folder)
     return stored_problem(folder, record, problem) if record["settings"] is None else load_result(folder, problem)
+
+
+def _earlier_lines(folder: Path, problem: Problem) -> Sequence[Line]:
+    """The lines of a stored proof that still holds, so that a shorter attempt loses nothing."""
+    with suppress(InputError, stored.DamagedProofError):
+        document = read_json(current(folder, PROOF), stored.FORMAT_VERSION)
+        proof = stored.decode(document, read_bytes(current(folder, PROOF_ARRAYS)))
+        if not any(faults(problem, proof, document.get("statement"), lambda *_: None)):
+            return proof.lines
+    return []
 
 
 def _front(result: Result) -> Incumbents:
@@ -129,7 +151,12 @@ def infeasibility_note(problem: Problem) -> str:
 
 
 def _prove(
-    problem: Problem, incumbents: Incumbents, effort: Effort, progress: Progress | None, roots: bool = False
+    problem: Problem,
+    incumbents: Incumbents,
+    effort: Effort,
+    progress: Progress | None,
+    earlier: Sequence[Line] = (),
+    roots: bool = False,
 ) -> tuple[Proof, dict[str, Any]]:
     start, total = time.monotonic(), math.ceil(effort.time_limit)
     budget = Budget(start + effort.time_limit)
@@ -143,7 +170,7 @@ def _prove(
             prover.branch()
     except KeyboardInterrupt:
         budget.interrupted = True
-    proof = prover.proof
+    proof = replace(prover.proof, lines=strongest([*earlier, *prover.proof.lines]))
     shown = statement(problem, proof)
     values = proof.points.objectives[:, prover.covered]
     if any((values @ line.weights < line.lower).any() for line in proof.lines):

@@ -1,5 +1,6 @@
 """Commands that prove bounds and check proofs."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,6 @@ from typer import Argument, Exit, Option
 import hybridopf
 from hybridopf.cli import options as o
 from hybridopf.cli.console import emit_json, progress_bar, show, show_notes
-from hybridopf.errors import InputError
 from hybridopf.output.digest import proof_tables
 
 _MOST_FAULTS = 10
@@ -57,22 +57,15 @@ def bound(
 
 def _subject(source: str, objectives: str | None, bounds: str | None, continuous: bool) -> tuple[Any, Path | None]:
     """Return what to bound, and the folder that gains the proof. Flags that change its problem leave a folder alone."""
-    from hybridopf.output.folder import holds_run
+    from hybridopf.api.proving import is_folder
     from hybridopf.output.record import MODEL, read_run, stored_problem
-    from hybridopf.problem.loading import bundled_models
 
+    if not is_folder(source):
+        return o.load_problem(source, objectives, bounds, continuous=continuous), None
     folder = Path(source)
-    if source in bundled_models() and not holds_run(folder):
-        return o.load_problem(source, objectives, bounds, continuous=continuous), None
-    try:
-        is_folder = folder.is_dir()
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}") from None
-    if not is_folder:
-        return o.load_problem(source, objectives, bounds, continuous=continuous), None
     own = stored_problem(folder, read_run(folder))
     asked = o.load_problem(str(folder / MODEL), objectives, bounds, continuous=continuous)
-    return (folder, folder) if asked.sha256() == own.sha256() else (asked, None)
+    return (folder, folder) if asked.sha256() == own.sha256() else (replace(asked, name=own.name), None)
 
 
 def check_proof(

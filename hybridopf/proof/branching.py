@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridopf.numerics.arrays import Floats
-from hybridopf.proof.domain import WIDENING, Domain, Key, Split
+from hybridopf.proof.domain import Key, Split
 from hybridopf.proof.model import Estimate
 from hybridopf.proof.relaxation import Relaxation
 from hybridopf.proof.solving import Budget, Goal, solve
+from hybridopf.proof.splitting import choose_split, cost_of_steps, off_steps
 from hybridopf.proof.tree import Cut, Leaf, Path
 
-_NOISE = 2e-8  # of a goal of about 1
-_WORTH_SPLITTING = 0.01  # of the gap; a smaller gain comes after the steps
 _GENEROSITY = 3  # times the estimated gains
-_FAR_FROM_STEPS = 0.1  # pu; a value this far from its steps might cost the whole goal
-_CENTRAL = 0.2  # a split leaves at least this share of a range on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +44,8 @@ class Branching:
         leaf = self._lowest
         if leaf.estimates is None:
             return math.inf
-        domain = self.relaxation.domain.within(leaf.path)
-        off_steps = sum((domain.distance(key, own.value) / _FAR_FROM_STEPS) ** 3 for key, own in leaf.estimates.items())
-        return _GENEROSITY * sum(max(estimate.gain, 0.0) for estimate in leaf.estimates.values()) + off_steps
+        gains = sum(max(estimate.gain, 0.0) for estimate in leaf.estimates.values())
+        return _GENEROSITY * gains + cost_of_steps(off_steps(self.relaxation.domain.within(leaf.path), leaf.estimates))
 
     @property
     def _lowest(self) -> _Open:
@@ -61,7 +57,7 @@ class Branching:
         others = [other for other in self.leaves if other is not leaf]
         if leaf.estimates is None:
             self.leaves = [*others, self._solved(leaf.path, leaf)]
-        elif split := _choose_split(self.relaxation.domain.within(leaf.path), leaf.estimates, aim - leaf.value):
+        elif split := choose_split(self.relaxation, leaf.path, leaf.estimates, aim - leaf.value):
             below, above = ((*leaf.path, Split(*split, side)) for side in (False, True))
             self.leaves = [*others, replace(leaf, path=above, estimates=None), self._solved(below, leaf)]
         else:
@@ -75,8 +71,8 @@ class Branching:
         estimates: dict[Key, Estimate] = {}
         with np.errstate(all="ignore"):
             for key, read in model.readers:
-                value, gain = read(answer.x, answer.dual)
-                estimates[key] = Estimate(value, gain + (estimates[key].gain if key in estimates else 0.0))
+                own = read(answer.x, answer.dual)
+                estimates[key] = own._replace(gain=own.gain + estimates[key].gain) if key in estimates else own
         cut = Cut(path, answer.weights, answer.dual, answer.lower)
         if parent and parent.value > self._value(cut):
             cut = parent.cut
@@ -94,33 +90,3 @@ def shift(cut: Cut, weights: Floats, target: Floats) -> float:
     if not used.any():
         return -math.inf
     return float((cut.lower - cut.weights[used] @ target[used]) / (cut.weights[used] / weights[used]).sum())
-
-
-def _choose_split(domain: Domain, estimates: dict[Key, Estimate], gap: float) -> tuple[Key, float] | None:
-    """Split where the relaxation gains most; if that is little, at the value furthest from its steps."""
-    gains, distances = {}, {}
-    for key, (value, gain) in estimates.items():
-        low, high = domain.hull(key)
-        if high - low > 10 * WIDENING and math.isfinite(value):
-            if gain > _NOISE:
-                gains[key] = gain
-            if low < value < high and (distance := domain.distance(key, value)) > 10 * WIDENING:
-                distances[key] = distance
-    if distances and sum(gains.values()) < _WORTH_SPLITTING * gap:
-        key = max(distances, key=distances.__getitem__)
-        return key, estimates[key].value
-    if not gains:
-        return None
-    key = max(gains, key=gains.__getitem__)
-    return key, _split_point(domain, key, estimates[key].value)
-
-
-def _split_point(domain: Domain, key: Key, value: float) -> float:
-    """Return a point near the value that is not near an end; of a device with steps, one between two of them."""
-    ranges, (low, high) = domain.allowed[key], domain.hull(key)
-    margin = _CENTRAL * (high - low) if math.isfinite(high - low) else 0.01
-    at = min(max(value, low + margin), high - margin)
-    if len(ranges) > 1 and np.diff(ranges).max() < 10 * WIDENING:
-        between = (ranges[:-1, 1] + ranges[1:, 0]) / 2
-        return float(between[np.abs(between - at).argmin()])
-    return float(at)

@@ -17,19 +17,19 @@ _PROVEN = "bounds", "front_gap_percent", "infeasible", "points", "lines"  # the 
 
 def faults(problem: Definition, proof: Proof, shown: Any, report: Callable[[int, int], None]) -> Iterator[str]:
     """Say why a proof does not show what is claimed for it. It holds if nothing is said."""
-    relaxations: dict[str, Relaxation] = {}
+    relaxation: Relaxation | None = None
     done, count = 0, sum(len(line.leaves) for line in proof.lines)
     found = list(_point_faults(problem, proof.points))
     for number, line in enumerate(proof.lines):
         if fault := _shape_fault(problem, line):
             found.append(f"Line {number}: {fault}.")
             continue
-        if line.relaxation not in relaxations:
-            relaxations[line.relaxation] = Relaxation(problem, line.cliques)
+        if relaxation is None or relaxation.cliques != line.cliques:
+            relaxation = Relaxation(problem, line.cliques)
         for k, leaf in enumerate(line.leaves):
             report(done := done + 1, count)
             try:
-                conic = relaxations[line.relaxation].node(leaf.cut.path).conic
+                conic = relaxation.node(leaf.cut.path).conic
             except (KeyError, ValueError):
                 found.append(f"Line {number}, leaf {k}: its splits are not of this model.")
                 continue

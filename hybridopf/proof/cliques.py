@@ -23,6 +23,13 @@ def chordal_cliques(network: Network) -> Cliques:
     return sorted(sorted(bag) for bag in tree if len(bag) > 1 and not any(bag < other for other in tree[bag]))
 
 
+def in_loops(network: Network) -> list[bool]:
+    """Mark the branches without which their two buses would still be joined through others."""
+    bridges = {frozenset(pair) for pair in nx.bridges(_graph(network))}
+    ends = zip(network.branches.start.tolist(), network.branches.end.tolist(), strict=True)
+    return [frozenset(pair) not in bridges for pair in ends]
+
+
 def seconds_to_solve(cliques: Cliques) -> float:
     """Estimate one solve's time on a slow core. Each cone is a dense block of the matrix that is factored."""
     blocks = [len(clique) * (2 * len(clique) - 1) for clique in cliques]

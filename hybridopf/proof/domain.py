@@ -15,6 +15,8 @@ WIDENING, MISMATCH = 1.001 * TOLERANCE, 1.001e-8
 _OVERLAP = 1e-12  # of the two sides of a split, so that rounding leaves no point between them
 _HEADROOM = 10  # times the highest limit of any bus
 
+QUOTIENT = "real", "imag"  # the parts of V_to / V_from at a branch
+
 Key = tuple[str, int]  # a parameter of the network, such as "ratio", and the element that has it
 
 
@@ -28,13 +30,17 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Rows of (low, high) in per unit, for each voltage, each output that is no DC line's end, and each device."""
+    """Rows of (low, high) in per unit, for each quantity that can be split: voltages, outputs, devices, quotients."""
 
     allowed: Mapping[Key, Floats]
 
     def hull(self, key: Key) -> tuple[float, float]:
         ranges = self.allowed[key]
         return ranges.item(0), ranges.item(-1)
+
+    def width(self, key: Key) -> float:
+        low, high = self.hull(key)
+        return high - low
 
     def distance(self, key: Key, value: float) -> float:
         """Return how far a value is from the nearest allowed one."""
@@ -67,6 +73,11 @@ def feasible_domain(problem: Definition, continuous: bool = False) -> Domain:
     highest = np.where(np.isfinite(buses.vmax), buses.vmax, voltage_ceiling(problem))
     for bus, limits in enumerate(np.column_stack([buses.vmin - WIDENING, highest + WIDENING])):
         allowed["vm", bus] = np.maximum(allowed.pop(("vg", bus), limits[None]), 0.0)
+    branches = problem.network.branches
+    for k, (start, end) in enumerate(zip(branches.start.tolist(), branches.end.tolist(), strict=True)):
+        if (lowest := allowed["vm", start].item(0)) > 0.1:
+            most = allowed["vm", end].item(-1) / lowest + WIDENING
+            allowed |= {(part, k): np.array([[-most, most]]) for part in QUOTIENT}
     for unit, _, _ in problem.network.slacks:
         allowed["pg", unit] = _slack_outputs(problem, unit)
     return Domain(allowed)

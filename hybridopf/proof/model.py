@@ -22,6 +22,7 @@ class Estimate(NamedTuple):
 
     value: float
     gain: float  # about how much of the goal the relaxation gains by being loose in it
+    variance: float = 0.0  # of a quotient of voltages; it is 0 where W has rank one
 
 
 Reader = Callable[[Floats, Floats], Estimate]  # from the variables and the multipliers

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from hybridopf.numerics.arrays import Floats
 from hybridopf.proof.affine import Affine
 from hybridopf.proof.conic import Program
 
@@ -33,6 +34,11 @@ class Products:
                 if i != j:
                     terms[column + 1] = terms.get(column + 1, 0.0) + factor * (1j if i < j else -1j)
         return Affine(terms)
+
+    def value(self, i: int, j: int, x: Floats) -> complex:
+        """Return W_ij at a solution."""
+        column = self.columns[min(i, j), max(i, j)]
+        return complex(x[column], 0.0 if i == j else x[column + 1] if i < j else -x[column + 1])
 
     def square(self, phasor: Phasor) -> Affine:
         return self.of(phasor, phasor).real

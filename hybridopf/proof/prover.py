@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from hybridopf.errors import InputError
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Definition
 from hybridopf.proof.branching import Branching
@@ -18,6 +19,7 @@ from hybridopf.proof.solving import Budget, Goal
 from hybridopf.proof.tree import Leaf, Line, Proof
 
 AUTO = "auto"
+_LONGEST_SOLVE = 3600.0  # seconds, as estimated
 _LEAST_SIZE = 1e-2  # of an objective, for scaling
 _WELL_AIMED = 0.6  # at most this share of a point's gap may be due to the slope of the line that is worked on
 _SETTLED = 0.02  # a gap is left alone when lines can take off no more than this share of it
@@ -61,9 +63,14 @@ class Prover:
         if relaxation != SOC and self._may_go_on():
             cliques = chordal_cliques(self.problem.network)
             seconds = seconds_to_solve(cliques) * len(sizes)
+            if relaxation == SDP and seconds_to_solve(cliques) > _LONGEST_SOLVE:
+                raise InputError(
+                    f"{self.problem.name}: the SDP has cliques of up to {max(map(len, cliques))} buses, which would "
+                    "take hours and may exhaust the memory; use --relaxation soc"
+                )
         if seconds > self.budget.left / 10 and self._may_go_on():
             self.incumbents.search(self.budget)
-        if (relaxation == SDP or seconds < self.budget.left) and self._may_go_on():
+        if (relaxation == SDP or seconds < min(self.budget.left, _LONGEST_SOLVE)) and self._may_go_on():
             self.relaxations[SDP] = Relaxation(self.problem, cliques)
             for k, size in enumerate(sizes):
                 if self._may_go_on():

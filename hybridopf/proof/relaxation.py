@@ -7,6 +7,7 @@ pass it by.
 import cmath
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ import numpy as np
 from hybridopf.errors import InputError, listing
 from hybridopf.problem import Definition
 from hybridopf.proof.affine import Affine, total
-from hybridopf.proof.cliques import Cliques
+from hybridopf.proof.cliques import Cliques, in_loops
 from hybridopf.proof.conic import Conic, Program
 from hybridopf.proof.devices import AT_BUSES, IN_BRANCHES
 from hybridopf.proof.domain import MISMATCH, WIDENING, Key, Split, feasible_domain
 from hybridopf.proof.model import Estimate, Relaxed
 from hybridopf.proof.products import Phasor, Products, Strengths, combined, difference_basis
+from hybridopf.proof.quotients import add_quotients
 
 
 class Node(NamedTuple):
@@ -57,12 +59,17 @@ class Relaxation:
             inner: list[Phasor] = [{node: 1.0} for node in clique[2:]]
             self.products.add_cone(self.shared, difference_basis(clique[:2], strengths) + inner)
 
+    @cached_property
+    def in_loops(self) -> list[bool]:
+        return in_loops(self.problem.network)
+
     def node(self, path: Sequence[Split] = ()) -> Node:
         model = Relaxed(self.problem, self.domain.within(path), self.shared.copy(), self.products)
         add_voltages(model)
         add_shunts(model)
         add_branches(model, self.device_nodes)
         add_angle_limits(model)
+        add_quotients(model, {split.key for split in path})
         add_active_balance(model)
         add_reactive_balance(model)
         return Node(model, model.program.finish(add_objectives(model)))

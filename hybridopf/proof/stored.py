@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.problem import Definition
+from hybridopf.proof.cliques import Cliques
 from hybridopf.proof.domain import Split
 from hybridopf.proof.tree import Cut, Leaf, Line, Path, Points, Proof
 from hybridopf.storage.files import to_json
@@ -24,12 +25,17 @@ def encode(problem: Definition, proof: Proof, shown: Mapping[str, Any]) -> tuple
     """Return the content of the two files. `shown` is the proof's statement."""
     cuts = list(dict.fromkeys(leaf.cut for line in proof.lines for leaf in line.leaves))
     number = {cut: k for k, cut in enumerate(cuts)}
+    cliques: list[Cliques] = []
+    for line in proof.lines:
+        if line.cliques not in cliques:
+            cliques.append(line.cliques)
     buffer = io.BytesIO()
     np.savez(buffer, **vars(proof.points), **{f"dual_{k}": cut.dual for cut, k in number.items()})  # type: ignore[arg-type]
     lines = [
         {
             "weights": line.weights,
             "relaxation": line.relaxation,
+            "cliques": cliques.index(line.cliques),
             "leaves": [{"path": _path_record(leaf.path), "cut": number[leaf.cut]} for leaf in line.leaves],
         }
         for line in proof.lines
@@ -39,7 +45,7 @@ def encode(problem: Definition, proof: Proof, shown: Mapping[str, Any]) -> tuple
         "problem_sha256": problem.sha256(),
         "arrays_sha256": hashlib.sha256(buffer.getvalue()).hexdigest(),
         "statement": shown,
-        "cliques": {line.relaxation: line.cliques for line in proof.lines},
+        "cliques": cliques,
         "lines": lines,
         "cuts": [{"path": _path_record(cut.path), "weights": cut.weights, "lower": cut.lower} for cut in cuts],
     }
@@ -61,13 +67,13 @@ def decode(document: Mapping[str, Any], content: bytes) -> Proof:
             Cut(_path(cut["path"]), np.array(cut["weights"], float), arrays[f"dual_{k}"], float(cut["lower"]))
             for k, cut in enumerate(document["cuts"])
         ]
-        cliques = {name: [list(map(int, own)) for own in all_] for name, all_ in document["cliques"].items()}
+        cliques = [[list(map(int, clique)) for clique in own] for own in document["cliques"]]
         lines = [
             Line(
                 np.array(line["weights"], float),
                 [Leaf(_path(leaf["path"]), cuts[leaf["cut"]]) for leaf in line["leaves"]],
-                line["relaxation"],
-                cliques[line["relaxation"]],
+                str(line["relaxation"]),
+                cliques[line["cliques"]],
             )
             for line in document["lines"]
         ]

@@ -71,6 +71,14 @@ class Proof:
     points: Points
 
 
+def strongest(lines: Sequence[Line]) -> list[Line]:
+    """Keep the highest line of each slope."""
+    best: dict[tuple[float, ...], Line] = {}
+    for line in sorted(lines, key=lambda line: -line.lower / (line.weights.sum() or 1.0)):
+        best.setdefault(tuple(line.weights / (line.weights.sum() or 1.0)), line)
+    return [line for line in lines if line in best.values()]
+
+
 def covers_everything(paths: Sequence[Path]) -> bool:
     """Whether the paths are the leaves of one tree, in which each split has both of its sides."""
     waiting = [(list(paths), 0)]

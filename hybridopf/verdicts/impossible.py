@@ -75,7 +75,8 @@ def refute_claims(
     beyond = np.where(np.isfinite(targets).any(axis=1), np.inf, 0.0)
     for point in [] if reached is None else reached[:, columns]:
         beyond = np.minimum(beyond, shares_beyond(targets, point))
-    rows, targets, digits, beyond = (values[beyond > 0] for values in (rows, targets, digits, beyond))
+    bold = beyond > 0
+    rows, targets, digits = rows[bold], targets[bold], digits[bold]
     if not len(rows):
         return []
 
@@ -84,7 +85,7 @@ def refute_claims(
         stepped = Refuter(problem, targets, Budget(time.monotonic() + TIME_LIMIT))
     except InputError as error:
         return [f"No proof was tried: {error}."]
-    stepped.beyond = beyond
+    stepped.beyond = beyond[bold]
     _run(stepped, _FAILING if all_fail else _UNDECIDED, "proofs", progress)
     is_complete = stepped.beyond.max() <= 0 and (stepped.budget.left or len(stepped.found) == len(rows))
     needs_steps = _needing_steps(problem, stepped, progress)

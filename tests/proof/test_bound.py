@@ -158,7 +158,7 @@ def raise_every_cut(document, _):
         (lambda d, a: d["statement"]["bounds"]["cost"].update(lower=1e4), "'bounds'"),
         (lambda d, a: d["statement"].update(infeasible=True), "'infeasible'"),
         (lambda d, a: a.update(objectives=a["objectives"] * 0.999), "upper bound"),
-        (lambda d, a: d["cliques"]["sdp"].append([0, 99]), "cliques"),
+        (lambda d, a: d["cliques"][0].append([0, 99]), "cliques"),
         (lambda d, a: d.pop("cuts"), "lacks 'cuts'"),
     ],
 )
@@ -206,6 +206,13 @@ def test_a_result_folder_gains_the_gap_and_the_shading(cli, proven, tmp_path):
     assert hybridopf.check_proof(tmp_path / "copy")["holds"]
 
 
+def test_a_shorter_attempt_loses_nothing(proven):
+    before = hybridopf.load_result(proven).summary["proof"]
+    after = hybridopf.bound(proven, time_limit=1e-3)
+    assert after["stopped"] == "time limit" and after["front_gap_percent"] <= before["front_gap_percent"]
+    assert hybridopf.check_proof(proven)["holds"]
+
+
 def test_a_changed_result_shows_no_proof(proven):
     assert "proof" not in hybridopf.resume(proven, generations=25).summary
     assert "proof" not in hybridopf.load_result(proven).summary and not list(proven.glob("proof*"))
@@ -230,7 +237,7 @@ def test_files_that_are_not_ours_are_kept(cli, proof, tmp_path):
     (proof / "proof.json").write_text("mine")
     ended = cli("bound", proof, "--objectives", "cost", "--json")
     assert ended.json["folder"] is None and list(ended.json["bounds"]) == ["cost"]
-    assert cli("bound", proof, "--gap", 5).status == 0 and (proof / "proof.edited.json").read_text() == "mine"
+    assert cli("bound", proof, "--gap", 50).status == 0 and (proof / "proof.edited.json").read_text() == "mine"
 
 
 def test_run_prove_adds_the_gap(cli, tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import hybridopf
+from benchmarks.bounds import root_gap
 from benchmarks.common import pglib_case
 from hybridopf.problem import evaluate
 from hybridopf.problem.costs import Curve
@@ -29,6 +30,9 @@ def quantities(problem, state):
     """The value of each quantity that can be split, at the first candidate."""
     values = {("vm", bus): vm for bus, vm in enumerate(state.vm[0])}
     values |= {("pg", unit): pg for unit, pg in enumerate(state.pg[0])}
+    voltage, branches = state.vm[0] * np.exp(1j * state.va[0]), problem.network.branches
+    for k, quotient in enumerate(voltage[branches.end] / voltage[branches.start]):
+        values |= {("real", k): quotient.real, ("imag", k): quotient.imag}
     for group in problem.controls.devices:
         keys = [(group.kind.parameter, element) for element in group.elements.tolist()]
         values |= dict(zip(keys, state.setting[0, group.columns], strict=True))
@@ -240,12 +244,12 @@ def test_any_multipliers_give_a_valid_bound(tmp_path):
         assert certified_bound(conic, best.weights, np.full(len(best.dual), value)) == -np.inf
 
 
-def test_the_gaps_of_case5_pjm_are_the_published_ones():
-    """BASELINE.md has 14.55% for the SOC. The SDP is known not to be exact here."""
-    problem = hybridopf.load(pglib_case("case5_pjm"), "cost")
-    soc, sdp = (hybridopf.bound(problem, relaxation=name, threads=1)["bounds"]["cost"] for name in ("soc", "sdp"))
-    assert soc["gap_percent"] == pytest.approx(14.55, abs=0.01) and 5 < sdp["gap_percent"] < 5.3
-    assert sdp["upper"] == pytest.approx(17552, abs=0.5)
+def test_case5_pjm_has_the_published_gaps_and_branching_closes_them():
+    """BASELINE.md has 17,552 $/h, and 14.55% for the SOC. The SDP is not exact here."""
+    assert root_gap("case5_pjm", "soc", 17552)[0] == pytest.approx(14.55, abs=0.01)
+    assert 5 < root_gap("case5_pjm", "sdp", 17552)[0] < 5.3
+    found = hybridopf.bound(hybridopf.load(pglib_case("case5_pjm"), "cost"), gap=0.01, threads=1)["bounds"]["cost"]
+    assert 17550 < found["lower"] < found["upper"] == pytest.approx(17552, abs=0.5)
 
 
 def test_the_bound_is_below_the_best_of_several_local_optima(tmp_path):
