@@ -29,7 +29,7 @@ from hybridopf.proof.statement import NOTHING_FEASIBLE, assumptions, statement
 from hybridopf.proof.tree import Line, Proof, strongest
 from hybridopf.search.monitor import Progress
 from hybridopf.search.settings import make_settings
-from hybridopf.storage.files import read_bytes, read_json
+from hybridopf.storage.files import read_json
 
 TIME_LIMIT, GAP = 60.0, 0.001  # seconds and percent
 _INFEASIBILITY_SECONDS = 5.0
@@ -119,9 +119,9 @@ def _stored_source(folder: Path, problem: Problem | None) -> Problem | Result:
 
 def _earlier_lines(folder: Path, problem: Problem) -> Sequence[Line]:
     """The lines of a stored proof that still holds, so that a shorter attempt loses nothing."""
-    with suppress(InputError, stored.DamagedProofError):
+    with suppress(InputError, FileNotFoundError, stored.DamagedProofError):
         document = read_json(current(folder, PROOF), stored.FORMAT_VERSION)
-        proof = stored.decode(document, read_bytes(current(folder, PROOF_ARRAYS)))
+        proof = stored.decode(document, current(folder, PROOF_ARRAYS).read_bytes())
         if not any(faults(problem, proof, document.get("statement"), lambda *_: None)):
             return proof.lines
     return []
@@ -195,8 +195,8 @@ def check_proof(
     document = read_json(current(folder, PROOF), stored.FORMAT_VERSION)
     try:
         problem = stored_problem(folder, record | {"problem_sha256": document.get("problem_sha256")}, problem)
-        proof = stored.decode(document, read_bytes(current(folder, PROOF_ARRAYS)))
-    except (InputError, stored.DamagedProofError) as error:
+        proof = stored.decode(document, current(folder, PROOF_ARRAYS).read_bytes())
+    except (InputError, FileNotFoundError, stored.DamagedProofError) as error:
         return {"holds": False, "faults": [f"The proof does not fit its files: {error}."]}
 
     def report(done: int, total: int) -> None:

@@ -36,7 +36,6 @@ from hybridopf.problem import Evaluation, Problem, as_settings, evaluate
 from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
 from hybridopf.storage.files import (
     read_arrays,
-    read_bytes,
     read_json,
     read_text,
     refuse_existing,
@@ -193,7 +192,7 @@ def _proof_files(folder: Path, shown: Any) -> dict[str, bytes]:
         document = read_json(current(folder, PROOF), PROOF_VERSION)
         is_intact = file_hash(current(folder, PROOF_ARRAYS)) == document.get("arrays_sha256")
         if shown and is_intact and document.get("statement") == shown:
-            return {name: read_bytes(current(folder, name)) for name in (PROOF, PROOF_ARRAYS)}
+            return {name: current(folder, name).read_bytes() for name in (PROOF, PROOF_ARRAYS)}
     return {}
 
 

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 
 _ANCHOR_SHARE, _SEED_SHARE = 0.7, 0.35  # of the time that is left
 _TRYING_SHARE = 0.2  # of the time since then, for the settings that branching suggests
+_REGIONS = 4  # of each control's range; the same steps are tried again only from another region
 _ROUNDING_TOLERANCE = 1e-3
 
 
@@ -46,8 +46,8 @@ class Incumbents:
     def search(self, budget: Budget) -> None:
         """Find first points."""
 
-    def try_near(self, settings: Mapping[Key, float], weights: Floats) -> None:
-        """Look for a better point, in the weighted sum, near the settings of a relaxation."""
+    def try_near(self, settings: Mapping[Key, float], weights: Floats, is_last: bool) -> None:
+        """Look for a better point, in the weighted sum, near a relaxation's settings. A line's last is always tried."""
 
 
 class IpoptIncumbents(Incumbents):
@@ -80,34 +80,39 @@ class IpoptIncumbents(Incumbents):
                 self._add(batch)
         ipopt.deadline, self._since = budget.deadline, time.monotonic()
 
-    def try_near(self, settings: Mapping[Key, float], weights: Floats) -> None:
-        start = time.monotonic()
-        if not self._ipopt or not settings or self._spent > _TRYING_SHARE * (start - self._since):
+    def try_near(self, settings: Mapping[Key, float], weights: Floats, is_last: bool) -> None:
+        from hybridopf.exact.methods.rounding import steps_of
+
+        began = time.monotonic()
+        has_time = is_last or self._spent <= _TRYING_SHARE * (began - self._since)
+        if not self._ipopt or not settings or not has_time:
             return
-        problem = self._ipopt.problem
-        frozen = self._nearest_steps(settings)
+        problem, x = self._ipopt.problem, self._controls(settings)
+        frozen = steps_of(problem, x)
         pieces = tuple(
             int(np.argmin([max(piece.low - settings["pg", unit], settings["pg", unit] - piece.high) for piece in own]))
             for unit, own in problem.pieces.items()
         )
-        if (key := np.r_[frozen, pieces, weights].tobytes()) in self._tried:
+        region = np.round(_REGIONS * (x - problem.lower) / np.maximum(problem.upper - problem.lower, 1e-9))
+        if (key := np.r_[frozen, pieces, weights, region].tobytes()) in self._tried:
             return
         self._tried.add(key)
         own_weights = weights[[self.problem.objectives.index(objective) for objective in problem.objectives]]
-        ones = np.ones(len(own_weights))
-        goal = Goal(own_weights, np.inf * ones, ones, frozen=frozen)
-        if len(self.points.controls):
-            best = (self.points.objectives @ weights).argmin()
-            goal = replace(goal, start=Point(self.points.controls[best], self.points.voltages[best]))
-        self._add(self._ipopt.solve([replace(goal, pieces=pieces)]))
-        self._spent += time.monotonic() - start
+        ones, flow = np.ones(len(own_weights)), evaluate(problem, x[None])
+        start = Point(x, flow.state.voltage[0]) if flow.converged[0] else None
+        self._add(
+            self._ipopt.solve([Goal(own_weights, np.inf * ones, ones, start=start, frozen=frozen, pieces=pieces)])
+        )
+        self._spent += time.monotonic() - began
 
-    def _nearest_steps(self, settings: Mapping[Key, float]) -> Floats:
-        from hybridopf.exact.methods.rounding import steps_of
-
+    def _controls(self, settings: Mapping[Key, float]) -> Floats:
         controls = self.problem.controls
-        keys = [(name, element) for name, group in controls.groups.items() for element in group.elements.tolist()]
-        return steps_of(self.problem, np.array([settings.get(key, 0.0) for key in keys]) / controls.scale)
+        keys = [
+            ("vm" if name == "vg" else name, element)
+            for name, group in controls.groups.items()
+            for element in group.elements.tolist()
+        ]
+        return controls.snap(np.nan_to_num([settings[key] for key in keys]) / controls.scale)
 
     def _add(self, solutions: Iterable[Solution]) -> None:
         if found := [solution.point for solution in solutions if solution.point]:

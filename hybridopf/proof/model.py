@@ -47,6 +47,10 @@ class Relaxed:
     def total(self, expressions: Iterable[Affine]) -> Affine:
         return total(expressions)
 
+    def watch(self, key: Key, expression: Affine, convert: Callable[[float], float] = float) -> None:
+        """Have a quantity's value read from each solution."""
+        self.readers.append((key, lambda x, _: Estimate(convert(expression.at(x)), 0.0)))
+
     def polynomial(self, coefficients: Sequence[float], power: Affine, key: Key | None = None) -> Affine:
         """Return an expression that can be as low as a polynomial of a power, whose constant term comes first."""
         constant, linear, quadratic, *higher = [*coefficients, 0.0, 0.0]

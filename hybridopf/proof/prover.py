@@ -21,6 +21,7 @@ from hybridopf.proof.tree import Leaf, Line, Proof
 AUTO = "auto"
 _LONGEST_SOLVE = 3600.0  # seconds, as estimated
 _LEAST_SIZE = 1e-2  # of an objective, for scaling
+_RESOLUTION = 1e-7  # of a scaled objective; it ends the work on one whose least value is 0
 _WELL_AIMED = 0.6  # at most this share of a point's gap may be due to the slope of the line that is worked on
 _SETTLED = 0.02  # a gap is left alone when lines can take off no more than this share of it
 _FRONT_SHARE = 3  # of the time, against 1 for each objective
@@ -136,7 +137,8 @@ class Prover:
         tree = self._best_on_axis(objective)
         if tree is None or tree.exhausted:
             return False
-        if len(self._points) and shares_above(self._points, tree.goal.weights[None], [tree.lower]).min() <= self.gap:
+        best = (self._points @ tree.goal.weights).min(initial=np.inf)
+        if best < np.inf and best - tree.lower <= max(self.gap * abs(best), _RESOLUTION):
             return False
         self._branch(tree)
         return True
@@ -145,7 +147,7 @@ class Prover:
         tree.step(aim=float((self._points @ tree.goal.weights).min(initial=tree.lower + 0.1)))
         weights = np.zeros(len(self.problem.objectives))
         weights[self.covered] = tree.goal.weights
-        self.incumbents.try_near(tree.suggestion, weights)
+        self.incumbents.try_near(tree.suggestion, weights, is_last=tree.exhausted)
 
     def _raise_front(self) -> bool:
         """Work for the point with the widest gap: on the best line that is aimed at it, or on a new one."""

@@ -19,7 +19,7 @@ from hybridopf.proof.cliques import Cliques, in_loops
 from hybridopf.proof.conic import Conic, Program
 from hybridopf.proof.devices import AT_BUSES, IN_BRANCHES
 from hybridopf.proof.domain import MISMATCH, WIDENING, Key, Split, feasible_domain
-from hybridopf.proof.model import Estimate, Relaxed
+from hybridopf.proof.model import Relaxed
 from hybridopf.proof.products import Phasor, Products, Strengths, combined, difference_basis
 from hybridopf.proof.quotients import add_quotients
 
@@ -87,6 +87,8 @@ def add_voltages(model: Relaxed) -> None:
         (low, high), column = model.domain.hull(("vm", bus)), model.products.columns[bus, bus]
         program.low[column], program.high[column], program.implied[column] = low**2, high**2, False
         model.square.append(Affine({column: 1.0}))
+    for bus in model.problem.network.generator_buses.tolist():
+        model.watch(("vm", bus), model.square[bus], lambda square: max(square, 0.0) ** 0.5)
 
 
 def add_shunts(model: Relaxed) -> None:
@@ -163,7 +165,7 @@ def add_active_balance(model: Relaxed) -> None:
         program.zero(rest, MISMATCH)
     model.pg = [pg[unit] for unit in range(len(network.units))]
     for unit in (unit for unit in pg if ("pg", unit) in model.domain.allowed):
-        model.readers.append((("pg", unit), lambda x, _, output=pg[unit]: Estimate(output.at(x), 0.0)))  # type: ignore[misc]
+        model.watch(("pg", unit), pg[unit])
 
 
 def add_reactive_balance(model: Relaxed) -> None:

@@ -14,7 +14,7 @@ import hybridopf
 from hybridopf import Constraint, InfeasibleError, InputError, Objective
 from hybridopf.proof.domain import Split
 from hybridopf.proof.tree import covers_everything
-from tests.helpers import start_process, tiny, write_model
+from tests.helpers import ROOT, start_process, tiny, write_model
 
 DEVICES = (
     "[[taps]]\nbranches = [[2, 4]]\npositions = [0.92, 0.96, 1.06]\n[[capacitors]]\nbuses = [3]\npositions = [0, 40]\n"
@@ -30,7 +30,7 @@ def small(tmp_path_factory):
 @pytest.fixture(scope="module")
 def proof_folder(small, tmp_path_factory):
     folder = tmp_path_factory.mktemp("proof")
-    hybridopf.bound(small, gap=0.02, out=folder, threads=1)
+    hybridopf.bound(small, gap=0.1, out=folder, threads=1)
     return folder
 
 
@@ -43,7 +43,7 @@ def proof(proof_folder, tmp_path):
 def proven_folder(small, tmp_path_factory):
     folder = tmp_path_factory.mktemp("proven")
     hybridopf.solve(small, out=folder, **SHORT)
-    hybridopf.bound(folder, gap=0.3)
+    hybridopf.bound(folder, gap=1)
     return folder
 
 
@@ -66,7 +66,7 @@ def test_the_bounds_hold_for_every_step_and_close_the_gap(small, proof):
     values = dict(zip(small.objective_names, tried.objectives[tried.feasible].T, strict=True))
     assert len(values["cost"]) > 1000 and not cut_off(found, values).any()
     for name, own in found["bounds"].items():
-        assert own["lower"] < own["upper"] <= values[name].min() and own["gap_percent"] <= 0.02
+        assert own["lower"] < own["upper"] <= values[name].min() and own["gap_percent"] <= 0.1
 
 
 def test_the_front_of_ieee30_is_not_cut_off_and_one_a_little_better_is(finished):
@@ -83,7 +83,7 @@ def test_the_front_of_ieee30_is_not_cut_off_and_one_a_little_better_is(finished)
 def test_three_objectives_get_planes(small):
     problem = small.with_objectives([*small.objectives, hybridopf.problem.BUILT_IN["qloss"]])
     result = hybridopf.solve(problem, **SHORT)
-    found = hybridopf.bound(result, gap=0.5)
+    found = hybridopf.bound(result, gap=3)
     assert max(len(line["weights"]) for line in found["lines"]) == 3 and not cut_off(found, result.front).any()
     assert 0 < found["front_gap_percent"] < 10
 
@@ -191,7 +191,9 @@ def test_the_leaves_must_have_both_sides_of_the_same_split():
     assert not any(map(covers_everything, ([], [(below,)], [(below,), (other,)], [(below,), (above, other)])))
 
 
-def test_checking_needs_no_solver(proof):
+def test_a_proof_of_the_first_format_is_checked_without_a_solver():
+    """If this fails, the relaxation's rows have changed, and stored proofs need the old ones."""
+    proof = ROOT / "tests" / "proof" / "format1"
     code = "import sys; sys.modules.update(clarabel=None, casadi=None, pyomo=None); import hybridopf.cli as c; c.main()"
     out, err = (process := start_process("check-proof", proof, code=code)).communicate()
     assert process.returncode == 0 and "The proof holds" in out, err

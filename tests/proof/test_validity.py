@@ -19,7 +19,7 @@ from hybridopf.proof.domain import Split
 from hybridopf.proof.envelopes import supporting_lines
 from hybridopf.proof.relaxation import Relaxation
 from hybridopf.proof.solving import Budget, Goal, solve
-from tests.helpers import tiny, write_model
+from tests.helpers import tiny, with_rows, write_model
 from tests.network.test_unit_models import model_file
 from tests.problem.test_random_networks import random_case
 
@@ -102,7 +102,7 @@ def path_to(relaxation, values, rng, depth):
     path = []
     for _ in range(depth):
         key = list(relaxation.domain.allowed)[rng.integers(len(relaxation.domain.allowed))]
-        at = values[key] + rng.choice([0, 1e-4, 1e-2]) * rng.normal()
+        at = values[key] + rng.choice([2e-7, 1e-4, 1e-2]) * rng.choice([-1, 1])
         path.append(Split(key, at, bool(values[key] >= at)))
     return path
 
@@ -250,6 +250,36 @@ def test_case5_pjm_has_the_published_gaps_and_branching_closes_them():
     assert 5 < root_gap("case5_pjm", "sdp", 17552)[0] < 5.3
     found = hybridopf.bound(hybridopf.load(pglib_case("case5_pjm"), "cost"), gap=0.01, threads=1)["bounds"]["cost"]
     assert 17550 < found["lower"] < found["upper"] == pytest.approx(17552, abs=0.5)
+
+
+def test_the_bound_is_below_both_optima_of_a_network_that_has_two():
+    """Long lines with much charging, and a limit on absorbing it, cut the feasible set into two parts."""
+    loads = [(0, 0), (130, 20), (130, 20), (65, 10), (0, 0)]
+    lines = [(1, 2, 0.04, 0.09, 0), (1, 3, 0.05, 0.1, 0), (2, 4, 0.55, 0.9, 0.45), (3, 5, 0.55, 0.9, 0.45)]
+    lines += [(4, 5, 0.06, 0.1, 0), (2, 3, 0.07, 0.09, 0)]
+    tables = {
+        "bus": [[k + 1, [3, 1, 1, 1, 2][k], *loads[k], 0, 0, 1, 1, 0, 345, 1, 1.05, 0.95] for k in range(5)],
+        "gen": [[bus, 100, 0, 1800, -30, 1, 100, 1, 500, 0] for bus in (1, 5)],
+        "branch": [[*line, 0, 0, 0, 0, 0, 1, -360, 360] for line in lines],
+        "gencost": [[2, 0, 0, 2, price, 0] for price in (4, 1)],
+    }
+    problem = hybridopf.load(tiny() | {name: np.array(rows, float) for name, rows in tables.items()}, "cost")
+    axes = np.linspace(0, 400, 81), np.linspace(0.95, 1.05, 21), np.linspace(0.95, 1.05, 21)
+    grid = problem.evaluate(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3))
+    cost = np.where(grid.feasible, grid.objectives[:, 0], np.inf).reshape(81, -1).min(axis=1)
+    assert np.diff(np.flatnonzero(np.isfinite(cost))).max() > 3
+    found = hybridopf.bound(problem, gap=0.01, threads=1)["bounds"]["cost"]
+    assert found["lower"] < found["upper"] <= cost.min() and found["gap_percent"] <= 0.01
+
+
+def test_islands_are_bounded_together():
+    case = tiny()
+    other = {name: case[name].copy() for name in ("bus", "gen", "branch", "gencost")}
+    other["bus"][:, 0] += 10
+    other["gen"][:, 0] += 10
+    other["branch"][:, :2] += 10
+    one, two = (hybridopf.bound(hybridopf.load(own, "cost"), threads=1) for own in (case, with_rows(case, **other)))
+    assert two["bounds"]["cost"]["lower"] == pytest.approx(2 * one["bounds"]["cost"]["upper"], rel=1e-5)
 
 
 def test_the_bound_is_below_the_best_of_several_local_optima(tmp_path):
