@@ -103,8 +103,8 @@ def convergence_figure(summary: Mapping[str, Any]) -> Figure:
         label = f"IPOPT ({summary['relaxation'].split(';')[0]}): {anchor[name]:.7g}"
         axes.axhline(anchor[name], color=COLOURS[4], linestyle="--", label=label)
     if (lower := summary.get("proof", {}).get("bounds", {}).get(name, {}).get("lower")) is not None:
-        top = axes.get_ylim()[1]
-        bottom = lower - 0.08 * (top - lower)
+        bottom, top = axes.get_ylim()
+        bottom = min(bottom, lower - 0.08 * (top - lower))
         axes.axhspan(bottom, lower, label=f"Proven impossible: below {rounded(lower, 7, up=False)}", **_IMPOSSIBLE)
         axes.set_ylim(bottom, top)
     tidy(axes)

@@ -57,6 +57,7 @@ class IpoptIncumbents(Incumbents):
         super().__init__(no_points(problem))
         self.problem, self.solver, self.threads, self.stack = problem, solver, threads, stack
         self._ipopt: Ipopt | None = None
+        self._kept: dict[object, Points] = {}
         self._tried: set[bytes] = set()
         self._since, self._spent = time.monotonic(), 0.0
 
@@ -73,11 +74,11 @@ class IpoptIncumbents(Incumbents):
         ipopt.deadline = time.monotonic() + _ANCHOR_SHARE * budget.left
         payoff = find_anchors(ipopt)
         if payoff.solved:
-            self._add(payoff.solved)
+            self._keep("anchors", self._replayed(payoff.solved))
             ipopt.deadline = time.monotonic() + _SEED_SHARE * budget.left
             levels = 0 if len(with_forms) == 1 else 5 if len(problem.network.buses) > 300 else 20 * len(with_forms) - 19
-            for batch in make_seeds(ipopt, payoff, levels, _ROUNDING_TOLERANCE):
-                self._add(batch)
+            for number, batch in enumerate(make_seeds(ipopt, payoff, levels, _ROUNDING_TOLERANCE)):
+                self._keep(number, self._replayed(batch))
         ipopt.deadline, self._since = budget.deadline, time.monotonic()
 
     def try_near(self, settings: Mapping[Key, float], weights: Floats, is_last: bool) -> None:
@@ -100,9 +101,11 @@ class IpoptIncumbents(Incumbents):
         own_weights = weights[[self.problem.objectives.index(objective) for objective in problem.objectives]]
         ones, flow = np.ones(len(own_weights)), evaluate(problem, x[None])
         start = Point(x, flow.state.voltage[0]) if flow.converged[0] else None
-        self._add(
-            self._ipopt.solve([Goal(own_weights, np.inf * ones, ones, start=start, frozen=frozen, pieces=pieces)])
-        )
+        goal = Goal(own_weights, np.inf * ones, ones, start=start, frozen=frozen, pieces=pieces)
+        found = self._replayed(self._ipopt.solve([goal]))
+        # A point that is not the best for its line would only widen the front's gap.
+        if (found.objectives @ weights < (self.points.objectives @ weights).min(initial=np.inf)).any():
+            self._keep(tuple(weights), found)
         self._spent += time.monotonic() - began
 
     def _controls(self, settings: Mapping[Key, float]) -> Floats:
@@ -114,10 +117,14 @@ class IpoptIncumbents(Incumbents):
         ]
         return controls.snap(np.nan_to_num([settings[key] for key in keys]) / controls.scale)
 
-    def _add(self, solutions: Iterable[Solution]) -> None:
-        if found := [solution.point for solution in solutions if solution.point]:
-            controls, voltages = np.array([p.controls for p in found]), np.array([p.voltage for p in found])
-            both = vars(self.points).values(), vars(feasible_points(self.problem, controls, voltages)).values()
-            joined = Points(*map(np.vstack, zip(*both, strict=True)))
-            if len(joined.objectives):
-                self.points = Points(*(rows[non_dominated(joined.objectives)] for rows in vars(joined).values()))
+    def _replayed(self, solutions: Iterable[Solution]) -> Points:
+        found = [solution.point for solution in solutions if solution.point]
+        controls, voltages = np.array([p.controls for p in found]), np.array([p.voltage for p in found])
+        return feasible_points(self.problem, controls, voltages)
+
+    def _keep(self, origin: object, points: Points) -> None:
+        """Put these in the place of earlier points of the same origin."""
+        self._kept[origin] = points
+        joined = Points(*map(np.vstack, zip(*(vars(own).values() for own in self._kept.values()), strict=True)))
+        if len(joined.objectives):
+            self.points = Points(*(rows[non_dominated(joined.objectives)] for rows in vars(joined).values()))
