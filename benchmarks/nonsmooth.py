@@ -12,13 +12,33 @@ import numpy as np
 
 import hybridopf
 from benchmarks.common import MODELS, heading, row
-from benchmarks.quality import SEEDS, outcomes
 from hybridopf.analysis.indicators import Yardstick, non_dominated
 from hybridopf.exact.methods.anchors import anchored
 from hybridopf.exact.methods.rounding import extreme
 from hybridopf.exact.methods.sweep import bounded_goal
 from hybridopf.output.typeset import markdown
+from hybridopf.search.monitor import Monitor
+from hybridopf.search.run import Outcome, run
+from hybridopf.search.settings import make_settings
 from hybridopf.studies.tables import study_tables
+
+SEEDS = 1, 2, 3, 4, 5
+
+
+class Memory:
+    """Stands in for a checkpoint, so that seeds share the solves that do not depend on the seed."""
+
+    due = False
+
+    def __init__(self) -> None:
+        self.answers: dict[str, Any] = {}
+        self.recall, self.record = self.answers.get, self.answers.__setitem__
+        self.load = self.flush = self.save = lambda *_: None
+
+
+def outcomes(problem: hybridopf.Problem, seeds: Any = SEEDS) -> list[Outcome]:
+    memory: Any = Memory()
+    return [run(problem, make_settings({"seed": seed}).resolved(problem), Monitor(), memory) for seed in seeds]
 
 
 def valve() -> None:

@@ -44,12 +44,12 @@ class Refiner:
             found += self._polish(archive)
         return found
 
-    def last_pass(self, archive: Archive) -> list[Solution]:
+    def last_pass(self, archive: Archive, polish: bool) -> list[Solution]:
         """Optimise the steep parts, and fill a curve's holes: unlike a surface, it has few enough to fill them all."""
         found: list[Solution] = []
         if self.settings.fill_holes and archive.objectives.shape[1] == 2:
             found += self._fill(archive)
-        if self.settings.refine:
+        if self.settings.refine and polish:
             found += self._polish_steep(archive)
         return found
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.analysis.gap_split import split_gap
 from hybridopf.analysis.indicators import non_dominated, sample_rows
 from hybridopf.analysis.validation import (
     Reference,
@@ -211,7 +212,7 @@ class _Run:
         if self.numeric_only or not self.ipopt:
             return None, None
         self.anchors()
-        reference = None
+        reference, split = None, {}
         with self.monitor.stage("validation", self.settings.reference_points + self.settings.gap_points):
             if self.payoff and self.payoff.complete:
                 reference = build_reference(self.ipopt, self.payoff, self.settings.reference_points)
@@ -220,13 +221,21 @@ class _Run:
                 least = least_first_objective(
                     self.ipopt, reference, sample.objectives, list(map(Point, sample.x, sample.voltages))
                 )
+                if self.settings.split_gap:
+                    few = front.take(sample_rows(len(front.x), self.settings.split_gap))
+                    starts: list[Point | None] = list(map(Point, few.x, few.voltages))
+                    split = {
+                        "gap_split": split_gap(
+                            self.ipopt, reference, few.objectives, starts, self.settings.level_seconds
+                        )
+                    }
         if self.ipopt.out_of_time:
             self.finished = False
             self.notes.append("Not validated: the time limit came first. Resume the run to finish it.")
         elif reference and reference.points:
             found = figures(reference, front.objectives, gap_percent(sample.objectives[:, 0], least))
             self.notes += caveats(reference, found)
-            return reference, found
+            return reference, found | split
         elif reference:
             self.notes.append("Not validated: IPOPT solved no ε level.")
         return None, None

@@ -17,6 +17,9 @@ SEEDINGS = ("none", "anchors", "epsilon")
 MAX_LEVELS = 20_000
 MAX_ARCS = 1_000_000
 
+# Settings that a stored record may lack, and what it then means.
+FIRST_RELEASE = {"finishing": False, "breed_steps": False, "model_steps": False, "level_seconds": 20.0, "split_gap": 0}
+
 Levels = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
 
 
@@ -51,11 +54,16 @@ class Settings(Strict):
     step_moves: bool = True
     refine: bool = True
     fill_holes: bool = True
+    finishing: bool = True
+    breed_steps: bool = True
+    model_steps: bool = True
+    level_seconds: Annotated[float, Field(gt=0, le=1e6)] = 20.0
     refine_points: Annotated[int, Field(ge=1, le=MAX_LEVELS)] | None = None
     restarts: NonNegativeInt = 0
     validation: bool = True
     reference_points: Levels | None = None
     gap_points: Annotated[int, Field(ge=0, le=MAX_LEVELS)] | None = None
+    split_gap: Annotated[int, Field(ge=0, le=MAX_LEVELS)] = 0
     solver: str = EMBEDDED
     threads: Annotated[int, Field(ge=1, le=256)] | None = None
 
@@ -80,10 +88,12 @@ class Settings(Strict):
 
     @property
     def is_random(self) -> bool:
-        return self.entry.has_population or self.restarts > 0
+        return self.entry.has_population or (self.entry.has_restarts and self.restarts > 0)
 
     def record(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"algorithm"}) | {"algorithm": self.algorithm_name}
+        """Return the settings to store. A later one is left out while it means what the first release did."""
+        unused = {name for name, first in FIRST_RELEASE.items() if getattr(self, name) == first}
+        return self.model_dump(exclude={"algorithm", *unused}) | {"algorithm": self.algorithm_name}
 
     def resolved(self, problem: Problem) -> "Resolved":
         count, buses, entry = len(problem.objectives), len(problem.network.buses), self.entry
@@ -107,6 +117,8 @@ class Settings(Strict):
             "gap_points": solves(50, 50, 10),
         }
         if self.solver != EMBEDDED:
+            if self.split_gap or entry.needs_embedded:
+                raise InputError("Bonmin is part of the embedded solver; leave --solver out")
             find_executable(self.solver)
         if any(len(row) != len(problem.controls.names) for row in self.seed_solutions):
             raise InputError(f"each seed solution needs {len(problem.controls.names)} controls")

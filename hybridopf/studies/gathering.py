@@ -9,7 +9,7 @@ import numpy as np
 from hybridopf.search.monitor import Progress
 from hybridopf.search.settings import MAX_ARCS, MAX_LEVELS, Resolved
 from hybridopf.studies.executors import Jobs, run_locally, run_on_cluster
-from hybridopf.studies.plan import Plan, Scenario, digest
+from hybridopf.studies.plan import Plan, Scenario, digest, solver_options
 from hybridopf.studies.trial import FEASIBLE, Trial, empty_trial, load_trial
 
 Trials = dict[str, dict[int, Trial]]  # by method and seed
@@ -35,7 +35,7 @@ class Gatherer:
         found = [{method: self._of(s, method, settings) for method, settings in s.methods.items()} for s in scenarios]
         for scenario, trials in zip(scenarios, found, strict=True):
             for method, settings in scenario.methods.items():
-                if not settings.is_random and len(scenario.problem.objectives) > 1:
+                if settings.entry.has_restarts and not settings.is_random and len(scenario.problem.objectives) > 1:
                     trials[method] = self._at_equal_effort(scenario, method, trials)
         return found
 
@@ -108,4 +108,5 @@ def _seeded(settings: Resolved, seed: int) -> Resolved:
 
 def _key(scenario: Scenario, method: str, settings: Resolved) -> str:
     """A run's key covers all that decides its result, so it is found again whatever else the study holds."""
-    return digest(scenario.key, settings.record() | {"reference_points": None}, scenario.optimisers[method].mark)
+    record = settings.record() | {"reference_points": None}
+    return digest(scenario.key, record, scenario.optimisers[method].mark, *solver_options(settings))

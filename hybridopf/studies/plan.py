@@ -13,6 +13,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from hybridopf.api import resolve_settings
 from hybridopf.errors import InputError, unknown
+from hybridopf.exact.ipopt.locate import file_options
 from hybridopf.problem import BUILT_IN, Problem, load
 from hybridopf.search.algorithms import entry_of
 from hybridopf.search.settings import SEEDINGS, Levels, Resolved
@@ -82,6 +83,12 @@ class Plan:
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(to_json(parts).encode()).hexdigest()[:20]
+
+
+def solver_options(settings: Resolved) -> list[Any]:
+    """Return what an options file holds, as a further part of a key; nothing without one."""
+    options = file_options(settings.solver)
+    return [options] if options else []
 
 
 def identify(code: Any) -> Identity:

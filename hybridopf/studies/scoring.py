@@ -11,7 +11,7 @@ from hybridopf.analysis.indicators import Yardstick, non_dominated
 from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.numerics.arrays import Floats
 from hybridopf.storage.files import read_arrays, write_arrays
-from hybridopf.studies.plan import Scenario, digest
+from hybridopf.studies.plan import Scenario, digest, solver_options
 from hybridopf.studies.statistics import FRONT_INDICATORS, tolerance
 from hybridopf.studies.trial import Trial
 
@@ -44,7 +44,7 @@ def stored_reference(scenario: Scenario, folder: Path, notes: list[str]) -> Yard
     to it, so that all its shares stay comparable, and `notes` gets a line that says so.
     """
     settings, problem = next(iter(scenario.methods.values())), scenario.problem
-    key = scenario.key, settings.reference_points, settings.solver
+    key = scenario.key, settings.reference_points, settings.solver, *solver_options(settings)
     path = folder / f"{digest(*key)}.npz"
     if len(problem.objectives) == 2:
         if path.exists():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from hybridopf.output.digest import ABOVE_ONE
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.statistics import SIGN, friedman_ranks, pairwise_tests, summarise
 
@@ -29,6 +30,8 @@ def make_study(scored: list[Scored], notes: list[str]) -> Study:
     failed = runs[runs["status"].str.startswith("failed")]
     for (method, status), own in failed.groupby(["method", "status"], sort=False):
         notes.append(f"{len(own)} runs of {method} count as the worst; they {status}")
+    if (table["hypervolume_share_median"] > 1).any():
+        notes.append(f"A hypervolume share is {ABOVE_ONE}.")
     if (tests["test"] == SIGN).any():
         for method in runs["method"][runs["deterministic"]].unique():
             notes.append(f"{method} has one result for all seeds; a sign test sets the others' runs against it.")

@@ -85,7 +85,7 @@ def run_trial(problem: Problem, settings: Resolved) -> Trial:
         except InfeasibleError:
             pass
         monitor.remember(monitor.flows, front, always=True)
-    nlp_seconds = sum(monitor.seconds[stage] for stage in ("anchors", "seeds", "refinement"))
+    nlp_seconds = sum(monitor.seconds[stage] for stage in ("anchors", "seeds", "refinement", "finishing"))
     status = FEASIBLE if len(front) else NOTHING_FEASIBLE
     # A seed that was credited and then dominated costs no flow after all, so the count can step back.
     flows = np.minimum.accumulate([step[0] for step in reversed(monitor.history)])[::-1].tolist()

@@ -1,7 +1,7 @@
 """Why a front of good points misses a threshold: the steps, or too few points."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,31 +20,46 @@ _ROUNDING_LOSS = 1e-3  # of a range; beyond it the steps are rounded with more c
 _UNEVEN = 3  # times the additive ε of as many evenly spread points
 
 
-def explain_shortfall(
+class Shortfall(NamedTuple):
+    failures: list[str]
+    notes: list[str]
+
+
+def judge_shortfall(
     ipopt: Ipopt,
     reference: Reference,
     front: Floats,
     starts: list[Point | None],
     figures: dict[str, Any],
     thresholds: Thresholds,
-) -> list[str]:
-    """Say why a front, sorted by its first objective, misses its thresholds if that is no fault of its points."""
-    if not len(front) or not thresholds.missed(figures):
-        return []
-    if said := _too_few(reference.yardstick, front, figures, thresholds):
-        return said
-    if not len(ipopt.problem.controls.stepped):
-        return _uneven(front, figures, thresholds)
-    yardstick = _stepped_yardstick(ipopt, reference)
-    rows = sample_rows(len(front), _STEPPED_GAPS)
+) -> Shortfall:
+    """Say which thresholds a front misses, and why if that is no fault of its points. It is sorted by cost.
+
+    A default threshold that it meets against stepped points is no failure: the miss is the price of the steps.
+    """
+    missed = thresholds.missed(figures)
+    if not len(front) or not missed:
+        return Shortfall(list(missed.values()), [])
+    notes = _too_few(reference.yardstick, front, figures, thresholds)
+    if notes or not len(ipopt.problem.controls.stepped):
+        return Shortfall(list(missed.values()), notes or _uneven(front, figures, thresholds))
+
+    yardstick, rows = _stepped_yardstick(ipopt, reference), sample_rows(len(front), _STEPPED_GAPS)
+    if front.shape[1] == 1:
+        rows = rows[:1]
     gaps = _stepped_gaps(ipopt, reference, front[rows], [starts[row] for row in rows])
-    stepped = yardstick.indicators(front) | {"cost_gap_percent": gap_figures(gaps if front.shape[1] > 1 else gaps[:1])}
-    steps = "The reference relaxes the steps. Against IPOPT's points with their steps rounded"
-    if not thresholds.missed(stepped):
-        return [f"It fails only for its steps. {steps}, it meets every threshold."]
-    if said := _too_few(yardstick, front, stepped, thresholds):
-        return [f"Its gap comes from its steps. {steps}, its own are as good.", *said]
-    return _uneven(front, figures, thresholds)
+    stepped = yardstick.indicators(front) | {"cost_gap_percent": gap_figures(gaps)}
+    remaining = thresholds.missed(stepped)
+    failures = [said for name, said in missed.items() if name in remaining or name in thresholds.given]
+    if by_steps := [said for name, said in missed.items() if name not in remaining]:
+        outcome = "fails only" if failures and not remaining.keys() & missed.keys() else "misses a threshold"
+        notes = [
+            f"It {outcome} for its steps: {'; '.join(by_steps)}. The reference relaxes them, and against IPOPT's "
+            "points with their steps rounded it meets that. A default threshold does not fail a front for this."
+        ]
+    if remaining.keys() & missed.keys():
+        notes += _too_few(yardstick, front, stepped, thresholds) or _uneven(front, stepped, thresholds)
+    return Shortfall(failures, notes)
 
 
 def _has_good_points(figures: dict[str, Any], thresholds: Thresholds) -> bool:

@@ -17,28 +17,37 @@ class Thresholds:
     max_epsilon: float
     max_median_gap: float
     max_p95_gap: float
+    given: frozenset[str] = frozenset()  # by the user; the others are defaults
 
-    def missed(self, figures: Mapping[str, Any]) -> list[str]:
-        return self.coverage_missed(figures) + self.gaps_missed(figures)
+    def record(self) -> dict[str, float]:
+        return {name: value for name, value in vars(self).items() if name != "given"}
 
-    def coverage_missed(self, figures: Mapping[str, Any]) -> list[str]:
-        missed = []
+    def missed(self, figures: Mapping[str, Any]) -> dict[str, str]:
+        """Say how each threshold is missed, by its name."""
+        return self.coverage_missed(figures) | self.gaps_missed(figures)
+
+    def coverage_missed(self, figures: Mapping[str, Any]) -> dict[str, str]:
+        missed = {}
         if (share := figures["hypervolume_share"]) < self.min_hypervolume:
-            missed.append(f"hypervolume share {share:.4f} is below {self.min_hypervolume:g}")
+            missed["min_hypervolume"] = f"hypervolume share {share:.4f} is below {self.min_hypervolume:g}"
         if (epsilon := figures["additive_epsilon"]) > self.max_epsilon:
-            missed.append(f"additive ε {epsilon:.4g} is above {self.max_epsilon:g}")
+            missed["max_epsilon"] = f"additive ε {epsilon:.4g} is above {self.max_epsilon:g}"
         return missed
 
-    def gaps_missed(self, figures: Mapping[str, Any]) -> list[str]:
+    def gaps_missed(self, figures: Mapping[str, Any]) -> dict[str, str]:
         """With one objective, the best point's gap counts."""
         gap = figures["cost_gap_percent"]
-        limits = [
-            ("median cost gap", gap["median"], self.max_median_gap),
-            ("95th percentile cost gap", gap["p95"], self.max_p95_gap),
-        ]
+        found = {
+            "max_median_gap": ("median cost gap", gap["median"]),
+            "max_p95_gap": ("95th percentile cost gap", gap["p95"]),
+        }
         if best := figures.get("optimum"):
-            limits = [("the best point's gap", best["gap_percent"], min(self.max_median_gap, self.max_p95_gap))]
-        return [f"{name} (%) {value:.4g} is above {limit:g}" for name, value, limit in limits if value > limit]
+            found = dict.fromkeys(found, ("the best point's gap", best["gap_percent"]))
+        return {
+            name: f"{wording} (%) {value:.4g} is above {getattr(self, name):g}"
+            for name, (wording, value) in found.items()
+            if value > getattr(self, name)
+        }
 
 
 def make_thresholds(objectives: int, given: Mapping[str, float | None]) -> Thresholds:
@@ -47,4 +56,4 @@ def make_thresholds(objectives: int, given: Mapping[str, float | None]) -> Thres
         if not isinstance(value, Real) or math.isnan(value):
             raise InputError(f"{name}: should be a number; found {value!r}")
     defaults = Thresholds(0.99, 0.02, 0.1, math.inf) if objectives <= 2 else Thresholds(0.97, 0.06, 0.5, math.inf)
-    return replace(defaults, **chosen)
+    return replace(defaults, given=frozenset(chosen), **chosen)

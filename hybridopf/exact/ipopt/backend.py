@@ -19,6 +19,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from hybridopf.errors import InputError
 from hybridopf.exact.ipopt.answer import Answer
 from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.storage.files import to_json
 
 # Bounds are not relaxed: 1e-8 pu of voltage across a short line is more reactive power than a limit may give.
 _COMMON = {
@@ -96,16 +97,21 @@ class Request:
     upper: Floats
     options: str = "cold"
     duals: Floats | None = None  # of the variables' bounds, then of the constraints
+    method: tuple[str, dict[str, Any]] | None = None  # in IPOPT's place: a module beside this one, and its arguments
 
     @cached_property
     def key(self) -> str:
         digest = hashlib.sha256(f"{self.model.name}{self.options}".encode())
         for array in (self.x, self.lower, self.upper, self.duals):
             digest.update(b"" if array is None else array.tobytes())
+        if self.method:
+            digest.update(to_json(self.method, None).encode())
         return digest.hexdigest()[:24]
 
 
 class Backend(Protocol):
+    chooses_steps: bool  # it takes requests with a method
+
     def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
         """Start a solve; the returned function waits for it, until the deadline on `time.monotonic`."""
 

@@ -61,7 +61,7 @@ class _Worker:
         self._models.add(model.name)
         assert self._process.stdin and self._process.stdout
         try:
-            pickle.dump((model.name, text, OPTIONS[request.options], inputs), self._process.stdin)
+            pickle.dump((model.name, text, OPTIONS[request.options], inputs, request.method), self._process.stdin)
             self._process.stdin.flush()
             status, x, duals = pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -85,12 +85,15 @@ class _Worker:
 class Embedded:
     """An answer depends on its request alone, not on the worker or the order."""
 
+    chooses_steps = True
+
     def __init__(self, processes: int) -> None:
         self._workers = [_Worker() for _ in range(processes)]
         self._idle: LifoQueue[_Worker] = LifoQueue()  # the last used has the model compiled
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(processes)
+        self._closed = False
 
     def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
         refuse_external_functions(request.model)
@@ -109,10 +112,20 @@ class Embedded:
         worker = self._idle.get()
         try:
             return worker.solve(request)
+        except SolverError:
+            if request.method is None or self._closed:
+                raise
+            # The steps have other candidates, so a method that crashes costs only its own answer.
+            worker.kill()
+            worker.release()
+            place = self._workers.index(worker)
+            worker = self._workers[place] = _Worker()
+            return Answer("crashed", request.x)
         finally:
             self._idle.put(worker)
 
     def close(self) -> None:
+        self._closed = True
         for worker in self._workers:
             worker.kill()
         self._threads.shutdown(cancel_futures=True)

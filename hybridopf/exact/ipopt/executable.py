@@ -19,6 +19,8 @@ _STATUS = {"optimal": SOLVED, "infeasible": INFEASIBLE, "maxIterations": "iterat
 
 
 class Executable:
+    chooses_steps = False
+
     def __init__(self, solver: str) -> None:
         self._path = find_executable(solver)
         self._file_options = file_options(solver)

@@ -1,7 +1,7 @@
 """A process that runs casadi's IPOPT: python worker.py. It ends when its input closes.
 
 IPOPT's linear solver takes a global lock, so parallel solves need processes. A process also keeps
-IPOPT from swallowing Ctrl-C, and can be ended at a time limit. It imports nothing of hybridopf.
+IPOPT from swallowing Ctrl-C, and can be ended at a time limit. It knows nothing of power systems.
 """
 
 import operator
@@ -9,6 +9,7 @@ import os
 import pickle
 import re
 import tempfile
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -94,21 +95,25 @@ class Compiled:
         self.derivatives: dict[str, Any] = {}
         self.solvers: dict[str, Any] = {}
 
-    def solve(self, options: dict[str, Any], inputs: dict[str, Any]) -> tuple[str, Any, Any]:
+    def differentiated(self) -> dict[str, Any]:
+        """Return the functions for the gradient, the Jacobian and the Lagrangian's Hessian."""
+        if not self.derivatives:
+            self._solver({})
+        return self.derivatives
+
+    def _solver(self, options: dict[str, Any]) -> Any:
         if (key := repr(options)) not in self.solvers:
-            quiet: Any = {
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-            }
+            quiet: Any = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
             ipopt = options | {"print_level": 0, "sb": "yes", "option_file_name": ""}
             solver = self.solvers[key] = casadi.nlpsol(
                 "opf", "ipopt", self.nlp, quiet | self.derivatives | {"ipopt": ipopt}
             )
             names = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
             self.derivatives = {option: solver.get_function(name) for option, name in names.items()}
-        solver = self.solvers[key]
+        return self.solvers[key]
+
+    def solve(self, options: dict[str, Any], inputs: dict[str, Any]) -> tuple[str, Any, Any]:
+        solver = self._solver(options)
         result = solver(**inputs, **self.limits)
         x, *duals = (np.array(result[name]).ravel() for name in ("x", "lam_x", "lam_g"))
         return solver.stats()["return_status"], x, np.concatenate(duals)
@@ -120,10 +125,14 @@ def serve() -> None:
     models: dict[str, Compiled] = {}
     requests = os.fdopen(0, "rb")
     while requests.peek(1):
-        name, text, options, inputs = pickle.load(requests)
+        name, text, options, inputs, method = pickle.load(requests)
         if text is not None:
             models[name] = Compiled(text)
-        pickle.dump(models[name].solve(options, inputs), answers)
+        if method:
+            answer = import_module(f"hybridopf.exact.ipopt.{method[0]}").solve(models[name], inputs, **method[1])
+        else:
+            answer = models[name].solve(options, inputs)
+        pickle.dump(answer, answers)
         answers.flush()
 
 

@@ -93,6 +93,14 @@ class Ipopt:
             for goal, own in zip(goals, variants, strict=True)
         ]
 
+    def count(self, status: str) -> None:
+        self.solves[status] += 1
+        if self.on_solve:
+            self.on_solve()
+
+    def program_of(self, solution: Solution) -> Program:
+        return next(program for program in self._programs.values() if program.written.name == solution.program)
+
     @cached_property
     def _viable(self) -> list[tuple[int, ...]]:
         """The combinations of pieces, less those that are infeasible whatever the goal."""
@@ -117,9 +125,7 @@ class Ipopt:
             elif request.options in _NEXT_OPTIONS and status not in (SOLVED, TIME_LIMIT) and not hopeless:
                 again[row] = replace(attempt, options=_NEXT_OPTIONS[request.options])
             solutions[row] = solution
-            self.solves[status] += 1
-            if self.on_solve:
-                self.on_solve()
+            self.count(status)
         for row, solution in zip(again, self._solve_each(list(again.values())) if again else [], strict=True):
             if solution.solved or solutions[row].status != INFEASIBLE:  # the more telling failure stays
                 solutions[row] = solution
@@ -131,11 +137,12 @@ class Ipopt:
             for attempt in takewhile(lambda _: not self.out_of_time, attempts[first : first + _IN_FLIGHT]):
                 program = self._program(attempt)
                 request = program.request(attempt.goal, attempt.options)
-                pending.append((program, request, self._submit(request)))
+                pending.append((program, request, self.submit(request)))
             for program, request, wait in pending:
                 yield program, request, wait()
 
-    def _submit(self, request: Request) -> Callable[[], Answer]:
+    def submit(self, request: Request) -> Callable[[], Answer]:
+        """Start a request, or recall its answer. The returned function waits for it."""
         if self.journal and (known := self.journal.recall(request.key)):
             return lambda: known
         wait = self.backend.submit(request, self.deadline)
@@ -181,7 +188,16 @@ class Ipopt:
         if not replay.feasible[0] or _moved(point.voltage, replay.state):
             return failed(NOT_REPLAYED, count)
         point, shift = Point(controls, replay.state.voltage[0].copy()), program.shift(answer.x)
-        return Solution(SOLVED, replay.objectives[0], point, shift, goal.pieces, program.written.name, answer)
+        return Solution(
+            SOLVED,
+            replay.objectives[0],
+            point,
+            shift,
+            goal.pieces,
+            program.written.name,
+            answer,
+            program.sensitivities(goal, answer.duals),
+        )
 
 
 def _moved(voltage: Floats, state: State) -> bool:

@@ -53,6 +53,7 @@ class Solution:
     pieces: tuple[int, ...] | None = None
     program: str = ""
     answer: Answer | None = None
+    sensitivities: Floats | None = None  # of the goal's value to each normalised objective
 
     @property
     def solved(self) -> bool:

@@ -22,7 +22,7 @@ from hybridopf.exact.model.goal import Goal, Point
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Objective, Problem
 
-_OBJECTIVE_SIZE = 100.0  # IPOPT's tolerances are absolute, and it scales only large gradients down
+OBJECTIVE_SIZE = 100.0  # IPOPT's tolerances are absolute, and it scales only large gradients down
 _PIECE_MARGIN = 1e-8  # pu; a replay then stays on this side of a zone's edge or a change of fuel
 
 
@@ -49,9 +49,10 @@ class Program:
             [*model.weight.values(), *model.level_scale.values(), *model.level.values(), model.price]
         )
         self._shift = written.positions([model.level_shift])[0]
+        self._levels = written.positions(model.level.values())
         self._pg = written.positions(model.pg.values())
         self._voltage = written.positions([*model.vm.values(), *model.va.values()])
-        self._controls = written.positions(control_variables(model))
+        self.control_positions = written.positions(control_variables(model))
 
     def request(self, goal: Goal, options: str | None = None) -> Request:
         guide, scale = goal.guide, self.problem.controls.scale
@@ -67,17 +68,17 @@ class Program:
         )
         bounded = np.isfinite(levels)
         pinned = (
-            _OBJECTIVE_SIZE * weights / span,
+            OBJECTIVE_SIZE * weights / span,
             bounded / span,
             np.where(bounded, levels / span, 1e3),
-            [_OBJECTIVE_SIZE * goal.price],
+            [OBJECTIVE_SIZE * goal.price],
         )
         lower[self._goal] = upper[self._goal] = np.concatenate(pinned)
         lower[self._shift], upper[self._shift] = (goal.least_shift, np.inf) if goal.price else (0, 0)
         x[self._shift] = 0
         if goal.frozen is not None:
             held = ~np.isnan(goal.frozen)
-            lower[self._controls[held]] = upper[self._controls[held]] = (goal.frozen * scale)[held]
+            lower[self.control_positions[held]] = upper[self.control_positions[held]] = (goal.frozen * scale)[held]
         self._pin_pieces(goal, lower, upper)
 
         duals = familiar.duals if familiar and options is None else None
@@ -87,11 +88,19 @@ class Program:
     def point(self, x: Floats) -> Point:
         controls, buses = self.problem.controls, self.problem.network.buses
         voltage = np.where(self._voltage < 0, np.r_[buses.vm, buses.va], x[self._voltage])
-        setting, held = x[self._controls] / controls.scale, self.problem.network.generator_buses
+        setting, held = x[self.control_positions] / controls.scale, self.problem.network.generator_buses
         setting[controls.vg] = voltage[held]  # a bus without a branch has no variable in the model
         setting = np.clip(setting, controls.lower, controls.upper)
         voltage[held] = setting[controls.vg]
         return Point(setting, voltage)
+
+    def sensitivities(self, goal: Goal, duals: Floats | None) -> Floats | None:
+        """Return how much the goal's value rises with each normalised objective: its weight and its level's multiplier."""
+        if duals is None:
+            return None
+        rises = goal.weights.astype(float)
+        rises[self._columns] += np.abs(duals[self._levels]) / OBJECTIVE_SIZE
+        return rises
 
     def shift(self, x: Floats) -> float:
         return float(x[self._shift])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-HYBRID_PARTS = ("neighbours", "step_moves", "refine", "fill_holes")
+HYBRID_PARTS = ("neighbours", "step_moves", "refine", "fill_holes", "finishing", "breed_steps", "model_steps")
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,8 @@ class Entry:
     seed_points: tuple[int, int, int] = (21, 100, 21)  # for two objectives, for more, and at least
     parts: tuple[str, ...] = ()  # the switches that it has
     has_population: bool = True  # or else it is its own seeding, and needs every objective's Pyomo form
+    has_restarts: bool = False  # more levels or random ones are its way to spend more
+    needs_embedded: bool = False
     needs: str | None = None  # a package
 
     def load(self) -> Any:
@@ -28,7 +30,12 @@ ALGORITHMS = {
     "hybrid": Entry("hybrid:Hybrid", seeding="epsilon", seed_share=1.0, parts=HYBRID_PARTS),
     "spdea": Entry("spdea:SpDEA"),
     "mode": Entry("mode:MODE"),
-    "epsilon": Entry("epsilon:Epsilon", seeding="epsilon", seed_points=(101, 300, 41), has_population=False),
+    "epsilon": Entry(
+        "epsilon:Epsilon", seeding="epsilon", seed_points=(101, 300, 41), has_population=False, has_restarts=True
+    ),
+    "minlp": Entry(
+        "minlp:MINLP", seeding="epsilon", seed_points=(21, 40, 11), has_population=False, needs_embedded=True
+    ),
     "nsga2": Entry("pymoo:NSGA2", needs="pymoo"),
     "nsga3": Entry("pymoo:NSGA3", needs="pymoo"),
     "moead": Entry("pymoo:MOEAD", needs="pymoo"),

@@ -8,6 +8,7 @@ from hybridopf.evolution.operators import rand_1_bin
 from hybridopf.search.algorithms.mode import demo_generation
 from hybridopf.search.algorithms.spdea import SpDEA
 from hybridopf.search.context import BudgetSpent, Search
+from hybridopf.search.finishing import MOST_BUSES, Finisher, most_points
 from hybridopf.search.refinement import Refiner, blends
 from hybridopf.search.variation import Variation
 
@@ -75,7 +76,17 @@ class Hybrid(SpDEA):
                 self.blend_into_holes()
             self.search.admit(self.refiner.refine(self.archive))
             for _ in range(LAST_PASSES):
-                self.search.admit(self.refiner.last_pass(self.archive))
+                self.search.admit(self.refiner.last_pass(self.archive, polish=not self.finishes))
+        if self.finishes:
+            with self.search.monitor.stage("finishing"):
+                Finisher(self.search).finish()
+
+    @property
+    def finishes(self) -> bool:
+        """Whether every point is optimised at the end. A curve without steps has no need of that."""
+        problem, settings = self.problem, self.settings
+        worthwhile = len(problem.controls.stepped) > 0 or len(problem.objectives) > 2
+        return settings.finishing and settings.refine and worthwhile and len(problem.network.buses) <= MOST_BUSES
 
     def blend_into_holes(self) -> None:
         """Fill the holes that pruning leaves on a surface. The grid is made fine again, so that the blends stay."""
@@ -96,4 +107,6 @@ class Hybrid(SpDEA):
     def reserved_flows(self) -> int:
         if not self.refiner:
             return 0
-        return self.settings.population + self.settings.refine_points * (5 + 6 * LAST_PASSES) + self.blend_places
+        points = self.settings.refine_points
+        finishing = most_points(len(self.problem.objectives), points) if self.finishes else 0
+        return self.settings.population + points * (5 + 6 * LAST_PASSES) + self.blend_places + finishing

@@ -1,0 +1,51 @@
+"""A point's gap to the relaxed reference, split into the price of the steps and the search's own."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.analysis.validation import Reference, gap_goals, least_first_objective
+from hybridopf.exact.ipopt.answer import SOLVED
+from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.methods.steps import branch_and_bound
+from hybridopf.exact.model.goal import Point, Solution, failed
+from hybridopf.numerics.arrays import Floats
+
+
+def split_gap(
+    ipopt: Ipopt, reference: Reference, sample: Floats, starts: list[Point | None], seconds: float
+) -> dict[str, Any]:
+    """Give Bonmin so many seconds at each point's levels. Both parts are in percent of the relaxed optimum.
+
+    The best stepped point is Bonmin's, or the point itself if it has a setting and Bonmin finds none better.
+    """
+    relaxed = least_first_objective(ipopt, reference, sample, starts)
+    own = [
+        Solution(SOLVED, point) if start else failed("no setting", len(point))
+        for point, start in zip(sample, starts, strict=True)
+    ]
+    before = ipopt.solves.copy()
+    found = branch_and_bound(ipopt, gap_goals(reference, sample, np.zeros(len(sample), bool)), seconds, to_beat=own)
+    statuses = ipopt.solves - before
+
+    stepped = np.fmin([solution.objectives[0] for solution in found], [solution.objectives[0] for solution in own])
+    size = np.maximum(np.abs(relaxed), 1e-9) / 100
+    parts = {"steps_percent": (stepped - relaxed) / size, "search_percent": (sample[:, 0] - stepped) / size}
+    names = ipopt.problem.objective_names
+    points = [
+        {"objectives": dict(zip(names, point.tolist(), strict=True))} | {key: part[row] for key, part in parts.items()}
+        for row, point in enumerate(sample)
+    ]
+    unfinished = sum(count for status, count in statuses.items() if status.startswith("Bonmin")) - sum(
+        statuses[f"Bonmin: {status}"] for status in ("solved", "infeasible")
+    )
+    return {key: _spread(part) for key, part in parts.items()} | {"unfinished": unfinished, "points": points}
+
+
+def _spread(values: Floats) -> dict[str, float]:
+    known = values[~np.isnan(values)]
+    return (
+        {"median": float(np.median(known)), "max": float(known.max())}
+        if len(known)
+        else dict.fromkeys(("median", "max"), np.nan)
+    )

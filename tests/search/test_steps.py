@@ -1,0 +1,93 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import hybridopf
+from hybridopf.exact.methods.anchors import anchored
+from hybridopf.exact.methods.rounding import towards
+from hybridopf.exact.methods.steps import Question, branch_and_bound, frozen_at, pattern_of, propose
+from hybridopf.exact.methods.sweep import bounded_goal
+from tests.helpers import QUICK, write_model
+
+STEPS = """objectives = ["cost", "vdev"]
+[[taps]]
+branches = "all"
+range = [0.9, 1.1]
+step = 0.05
+[[capacitors]]
+buses = [3, 4]
+positions = [0, 4, 15]
+"""
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    return hybridopf.load(write_model(tmp_path_factory.mktemp("steps"), STEPS + '[fixed]\nvg_2 = "case"'))
+
+
+@pytest.fixture(scope="module")
+def solver(problem):
+    with anchored(problem, "embedded", 1) as opened:
+        yield opened
+
+
+def enumerated(ipopt, goal):
+    """The best solution over all 45 patterns."""
+    patterns = product(range(5), range(3), range(3))
+    found = ipopt.solve([replace(goal, frozen=frozen_at(ipopt.problem, pattern)) for pattern in patterns])
+    return min(found, key=lambda solution: solution.merit(goal))
+
+
+def least_cost_at(solver, point):
+    ipopt, payoff = solver
+    return enumerated(ipopt, replace(bounded_goal(point + 1e-8, payoff, payoff.solved[0], True), price=1e5)).objectives[
+        0
+    ]
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_bonmin_and_the_local_model_find_the_enumerated_best_pattern(solver, share):
+    ipopt, payoff = solver
+    goal = replace(towards(payoff.ideal + share * payoff.span, payoff.span), guide=payoff.solved[0])
+    best, relaxed = enumerated(ipopt, goal), ipopt.solve([goal])[0]
+    assert relaxed.merit(goal) < best.merit(goal) - 1e-5
+    assert branch_and_bound(ipopt, [goal], 30)[0].merit(goal) == pytest.approx(best.merit(goal), abs=1e-6)
+    (proposed,) = propose(ipopt, [Question(goal, relaxed, 1.0, None, 0, [], [], keep=3, reach=4, solves=200)])
+    assert pattern_of(ipopt.problem, best.controls).tolist() in [pattern.tolist() for pattern in proposed]
+
+
+@pytest.mark.parametrize("algorithm", ["hybrid", "minlp"])
+def test_no_pattern_is_cheaper_at_a_front_points_level(problem, solver, algorithm):
+    settings = QUICK | {"arcs": 20, "validation": False, "seed_points": 3}
+    front = hybridopf.solve(problem, algorithm=algorithm, **settings).front[["cost", "vdev"]].to_numpy()
+    for point in front[:: len(front) // 3]:
+        assert point[0] <= least_cost_at(solver, point) * (1 + 2e-4)
+
+
+def test_the_flat_tail_of_vdev_is_as_cheap_as_bonmins():
+    """Bonmin finishes at 868.65 $/h for a deviation of 0.08638."""
+    problem = hybridopf.load("ieee30", "cost,vdev")
+    front = hybridopf.solve(problem, generations=20, seed_points=6, refine_points=3, validation=False).front[::-1]
+    assert np.interp(0.08638, front["vdev"], front["cost"]) < 868.65 * 1.002 and front["vdev"].min() < 0.08544
+
+
+def test_the_gap_is_split_into_the_steps_and_the_search(problem, solver):
+    settings = QUICK | {"algorithm": "spdea", "generations": 5, "split_gap": 3}
+    result = hybridopf.solve(problem, **settings)
+    split = result.summary["validation"]["gap_split"]
+    assert split["unfinished"] == 0 and split["search_percent"]["max"] > 0.01
+    for point in split["points"]:
+        values = np.array(list(point["objectives"].values()))
+        relaxed = values[0] / (1 + (point["steps_percent"] + point["search_percent"]) / 100)
+        assert relaxed * (1 + point["steps_percent"] / 100) == pytest.approx(least_cost_at(solver, values), rel=1e-5)
+    assert result.front.equals(hybridopf.solve(problem, **settings | {"split_gap": 0}).front)
+
+
+def test_a_method_that_crashes_its_worker_costs_only_its_own_answer(solver):
+    ipopt, payoff = solver
+    goal = replace(towards(payoff.nadir, payoff.span), guide=payoff.solved[0])
+    request = replace(ipopt.program_of(payoff.solved[0]).request(goal), method=("bonmin", {}))
+    assert ipopt.submit(request)().status == "crashed"
+    assert ipopt.solve([goal])[0].solved
