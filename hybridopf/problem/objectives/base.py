@@ -56,6 +56,17 @@ class Constraint:
         return Objective(self.name, self.numeric, self.symbolic)
 
 
+@dataclass(frozen=True, eq=False)
+class CostKind:
+    """One part of the objective `cost`, in $/h. Its forms are those of an `Objective`; `convex` lists terms to add."""
+
+    applies: Callable[[System], bool]
+    numeric: Callable[[State], Floats]
+    symbolic: Callable[[Model], Any]
+    convex: Callable[[Relaxed], list[Any]]
+    start: Callable[[Model, State], None] | None = None
+
+
 BUILT_IN: dict[str, Objective] = {}  # filled from the table in this package's __init__
 
 

@@ -1,94 +1,38 @@
-"""Total fuel cost, reactive costs included."""
+"""Total cost: the sum over the kinds of cost that a problem has."""
 
+from functools import reduce
+from operator import add
 from typing import Any
 
 from hybridopf.numerics.arrays import Floats
-from hybridopf.problem.costs import Costs
-from hybridopf.problem.objectives.base import Model, Objective, Relaxed
+from hybridopf.problem.objectives.base import CostKind, Model, Objective, Relaxed
+from hybridopf.problem.objectives.gencost import GENCOST
 from hybridopf.problem.state import State
+from hybridopf.problem.system import System
+
+COST_KINDS = [GENCOST]
+
+
+def _kinds(problem: System) -> list[CostKind]:
+    return [kind for kind in COST_KINDS if kind.applies(problem)]
 
 
 def _numeric(state: State) -> Floats:
-    generators = state.problem.generators
-    assert generators.active_cost is not None
-    total = generators.active_cost.total(state.pg)
-    return total + generators.reactive_cost.total(state.qg) if generators.reactive_cost else total
+    return reduce(add, (kind.numeric(state) for kind in _kinds(state.problem)))
 
 
 def _symbolic(model: Model) -> Any:
-    import pyomo.environ as pyo
-
-    generators = model.problem.generators
-    model.line_cost = pyo.Var(pyo.Any, dense=False, initialize=0.0)
-    model.above_lines = pyo.ConstraintList()
-    total = _smooth_terms(model, generators.active_cost, model.pg) + _piece_terms(model)
-    return total + _smooth_terms(model, generators.reactive_cost, model.qg) if generators.reactive_cost else total
-
-
-def _polynomial(coefficients: Any, p: Any) -> Any:
-    return sum(coefficient * p**power if power else coefficient for power, coefficient in enumerate(coefficients))
-
-
-def _line_scale(lines: Floats) -> float:
-    return max(float(abs(lines[:, 1]).max()), 1.0)
-
-
-def _smooth_terms(model: Model, costs: Costs, output: Any) -> Any:
-    """Polynomials, and for a convex piecewise-linear cost a variable that lies above each of its lines."""
-    labels = model.problem.network.unit_labels
-    total = sum(_polynomial(row, output[label]) for row, label in zip(costs.polynomial.T.tolist(), labels, strict=True))
-    for unit, lines in costs.lines.items():
-        scale, height = _line_scale(lines), model.line_cost[output.local_name, labels[unit]]
-        for intercept, slope in (lines / scale).tolist():
-            model.above_lines.add(height >= intercept + slope * output[labels[unit]])
-        if None not in (ends := output[labels[unit]].bounds):  # or it would drift off when cost has no weight
-            height.setub(1 + max(float((lines[:, 0] + lines[:, 1] * end).max()) for end in ends) / scale)
-        total += scale * height
-    return total
-
-
-def _piece_terms(model: Model) -> Any:
-    """One smooth piece for each unit in pieces. Its coefficients are variables that each solve pins."""
-    import pyomo.environ as pyo
-
-    problem, total = model.problem, 0
-    model.piece = pyo.Var(pyo.Any, dense=False, initialize=0.0)
-    for unit, pieces in problem.pieces.items():
-        label = problem.network.unit_labels[unit]
-        p, powers = model.pg[label], range(max(len(piece.polynomial) for piece in pieces))
-        total += _polynomial([model.piece[label, power] for power in powers], p)
-        if any(piece.amplitude for piece in pieces):
-            angle = model.piece[label, "frequency"] * (model.piece[label, "origin"] - p)
-            total += model.piece[label, "amplitude"] * pyo.sin(angle)
-    return total
+    return reduce(add, (kind.symbolic(model) for kind in _kinds(model.problem)))
 
 
 def _start(model: Model, state: State) -> None:
-    generators, labels = state.problem.generators, state.problem.network.unit_labels
-    for name, costs in (("pg", generators.active_cost), ("qg", generators.reactive_cost)):
-        for unit, lines in costs.lines.items() if costs else ():
-            height = (lines[:, 0] + lines[:, 1] * getattr(state, name)[0, unit]).max()
-            model.line_cost[name, labels[unit]].value = float(height) / _line_scale(lines)
+    for kind in _kinds(state.problem):
+        if kind.start:
+            kind.start(model, state)
 
 
 def _convex(model: Relaxed) -> Any:
-    generators = model.problem.generators
-    terms = _convex_terms(model, generators.active_cost, model.pg, "pg")
-    if generators.reactive_cost:
-        terms += _convex_terms(model, generators.reactive_cost, model.qg, "qg")
-    return model.total(terms)
-
-
-def _convex_terms(model: Relaxed, costs: Costs, outputs: list[Any], name: str) -> list[Any]:
-    terms = []
-    for unit, output in enumerate(outputs):
-        if unit in costs.curves:
-            terms.append(model.curves(costs.curves[unit], output, (name, unit)))
-        elif unit in costs.lines:
-            terms.append(model.above_lines(costs.lines[unit], output))
-        else:
-            terms.append(model.polynomial(costs.polynomial[:, unit].tolist(), output, (name, unit)))
-    return terms
+    return model.total([term for kind in _kinds(model.problem) for term in kind.convex(model)])
 
 
 COST = Objective(
@@ -99,5 +43,5 @@ COST = Objective(
     label="Fuel cost",
     start=_start,
     convex=_convex,
-    lacks=lambda problem: None if problem.generators.active_cost else "a gencost table, and the case has none",
+    lacks=lambda problem: None if _kinds(problem) else "a gencost table, and the case has none",
 )
