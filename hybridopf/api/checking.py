@@ -73,6 +73,8 @@ def validate(
     max_p95_gap: float | None = None,
     points: int | None = None,
     gap_points: int | None = None,
+    split_gap: int = 0,
+    level_seconds: float | None = None,
     q_switching: bool = False,
     exact: bool = False,
     headings: Mapping[str, str] | None = None,
@@ -84,10 +86,12 @@ def validate(
     """Judge a front from any tool in the problem's objectives. "passed" says whether it met the thresholds.
 
     Settings are judged as by `replay`. Every point gets a gap, unless `gap_points` limits them to an even sample;
-    a claim that may beat the reference is checked in any case.
+    a claim that may beat the reference is checked in any case. At `split_gap` points, Bonmin has `level_seconds`
+    to split the gap into the price of the steps and the search's own.
     """
+    counts = {"reference_points": points, "gap_points": gap_points, "split_gap": split_gap}
     settings = resolve_settings(
-        problem, {"solver": solver, "threads": threads, "reference_points": points, "gap_points": gap_points}
+        problem, {"solver": solver, "threads": threads, "level_seconds": level_seconds, **counts}
     )
     given = {
         "min_hypervolume": min_hypervolume,
@@ -114,7 +118,8 @@ def validate(
         monitor.stage("reference", settings.reference_points),
         open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (ipopt, reference),
     ):
-        judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute)
+        split = settings.split_gap, settings.level_seconds
+        judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute, split)
     return {"reading": table.reading} | judged
 
 

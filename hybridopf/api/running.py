@@ -28,7 +28,7 @@ from hybridopf.problem import Problem, as_settings
 from hybridopf.search.algorithms import ALGORITHMS
 from hybridopf.search.checkpoint import Checkpoint
 from hybridopf.search.monitor import Monitor, Progress
-from hybridopf.search.settings import Resolved, make_settings
+from hybridopf.search.settings import FIRST_RELEASE, Resolved, make_settings
 from hybridopf.storage.files import to_json, write_file
 from hybridopf.tables import read_table
 
@@ -102,7 +102,7 @@ def resume(
         if record["settings"] is None:
             raise InputError(f"{folder}: holds a reference and no run to resume")
         own = stored_problem(held.home, record, problem)
-        stored = record["settings"] | {"time_limit": time_limit, "threads": threads}
+        stored = FIRST_RELEASE | record["settings"] | {"time_limit": time_limit, "threads": threads}
         if generations is not None:
             stored |= {"generations": generations, "evaluations": None}
         earlier = _earlier_result(held, problem)

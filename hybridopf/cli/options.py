@@ -20,6 +20,10 @@ Objectives = Annotated[
 Bounds = Annotated[str | None, Option(help="Keep to the part of the front below these values, as in cost=850.")]
 Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps, capacitors and phase shifters.")]
 Solver = Annotated[str, Option(help="embedded, ipopt (found on the PATH, or from conda or IDAES), or a path.")]
+SplitGap = Annotated[
+    int, Option(help="At this many points, split the gap into the price of the steps and the search's own.")
+]
+LevelSeconds = Annotated[float, Option(help="Bonmin's time limit at each level or point.")]
 Threads = Annotated[int | None, Option(help="Cores to use. The result does not depend on it.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="End with the front so far.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder under results/.")]

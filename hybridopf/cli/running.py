@@ -18,7 +18,7 @@ def run(
     model: o.Model,
     objectives: o.Objectives = None,
     algorithm: Annotated[
-        str, Option(help="hybrid, spdea, mode, epsilon; with pymoo nsga2, nsga3, moead, gde3.")
+        str, Option(help="hybrid, spdea, mode, epsilon, minlp; with pymoo nsga2, nsga3, moead, gde3.")
     ] = "hybrid",
     seeding: Annotated[
         str | None, Option(help="none, anchors or epsilon. Default: epsilon for hybrid, else none.")
@@ -51,6 +51,9 @@ def run(
     step_moves: Annotated[bool, Option(help="hybrid: moves of one step or one cost piece.")] = True,
     refine: Annotated[bool, Option(help="hybrid: IPOPT on the continuous controls, steps frozen.")] = True,
     fill_holes: Annotated[bool, Option(help="hybrid: IPOPT where the front has holes.")] = True,
+    finishing: Annotated[bool, Option(help="hybrid: optimise every point and its steps. Most of the time.")] = True,
+    breed_steps: Annotated[bool, Option(help="hybrid: finishing recombines neighbours' step patterns.")] = True,
+    model_steps: Annotated[bool, Option(help="hybrid: finishing asks a local model for step patterns.")] = True,
     refine_points: Annotated[
         int | None, Option(help="hybrid: holes, and points, for each round of refinement.")
     ] = None,
@@ -58,6 +61,8 @@ def run(
     validation: Annotated[bool, Option(help="Compare the front with the reference.")] = True,
     reference_points: o.Points = None,
     gap_points: Annotated[int | None, Option(help="Front points whose cost gap is found. Default: 50.")] = None,
+    split_gap: o.SplitGap = 0,
+    level_seconds: o.LevelSeconds = 20.0,
     prove: Annotated[
         bool, Option("--prove", help="Then prove the front's gap, for up to 60 s, as `bound` does.")
     ] = False,

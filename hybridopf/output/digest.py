@@ -50,7 +50,7 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
             ["reference", number(best["reference"])],
             ["gap", f"{number(best['gap_percent'], '.4f')} %"],
         ]
-        return TextTable(f"Against IPOPT's optimum{relaxation}", [], rows)
+        return TextTable(f"Against IPOPT's optimum{relaxation}", [], rows + _split_rows(figures))
     share = figures["hypervolume_share"]
     rows = [
         ["hypervolume share", number(share, ".4f") + (f" ({ABOVE_ONE})" if share and share > 1 else "")],
@@ -58,7 +58,19 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
         ["additive ε (share of range)", number(figures["additive_epsilon"], ".2%")],
         [f"{first} gap, median / 95th / max", f"{gaps} % at {gap['sampled']} points"],
     ]
+    rows += _split_rows(figures)
     return TextTable(f"Against {reference['points']} held-out ε-constraint points{relaxation}", [], rows)
+
+
+def _split_rows(figures: Mapping[str, Any]) -> list[list[str]]:
+    if not (split := figures.get("gap_split")):
+        return []
+    parts = {"price of the steps": split["steps_percent"], "the search's own": split["search_percent"]}
+    rows = [
+        [f"{name}, median / max", f"{number(part['median'], '.3f')} / {number(part['max'], '.3f')} %"]
+        for name, part in parts.items()
+    ]
+    return [*rows, ["split by Bonmin at", f"{len(split['points'])} points, {split['unfinished']} of them unfinished"]]
 
 
 def rounded(value: float | None, digits: int, up: bool) -> str:

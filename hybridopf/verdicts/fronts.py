@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.analysis.gap_split import split_gap
 from hybridopf.analysis.indicators import non_dominated, sample_rows
 from hybridopf.analysis.validation import BEATS, Reference, caveats, figures, gap_percent, least_first_objective
 from hybridopf.exact.methods.solver import Ipopt
@@ -14,7 +15,7 @@ from hybridopf.verdicts.decision import FAILS, HOLDS, IMPOSSIBLE, PASSING, UNDEC
 from hybridopf.verdicts.entries import Entries
 from hybridopf.verdicts.impossible import Refute
 from hybridopf.verdicts.points import count_verdicts
-from hybridopf.verdicts.shortfall import explain_shortfall
+from hybridopf.verdicts.shortfall import Shortfall, judge_shortfall
 from hybridopf.verdicts.thresholds import Thresholds
 
 INFEASIBLE, FALSE_CLAIM, DOMINATED = "infeasible", "false claim", "dominated"
@@ -29,8 +30,12 @@ def judge_front(
     gap_points: int | None,
     monitor: Monitor,
     refute: Refute,
+    split: tuple[int, float],
 ) -> dict[str, Any]:
-    """Give every point its verdict and flags, and the front its figures."""
+    """Give every point its verdict and flags, and the front its figures.
+
+    `split` says at how many points to split the gap, and Bonmin's seconds for each.
+    """
     front, points = entries.objectives, entries.points
     counted = np.flatnonzero(~np.isnan(front[:, 0]))
     counted = counted[front[counted, 0].argsort(kind="stable")]
@@ -61,18 +66,26 @@ def judge_front(
     result = figures(reference, front[counted], gaps[sampled], entries.rounding[counted])
     failures = [f"{marked.sum()} of {len(points)} points: {flag}" for flag, marked in flags.items() if marked.any()]
     notes = entries.notes + proof_notes + caveats(reference, result)
+    shortfall = Shortfall(list(thresholds.missed(result).values()), [])
     if not is_unsupported:
         with monitor.stage("shortfall"):
             starts = [entries.starts[row] for row in counted]
-            notes += explain_shortfall(ipopt, reference, front[counted], starts, result, thresholds)
-    failures += thresholds.missed(result)
+            shortfall = judge_shortfall(ipopt, reference, front[counted], starts, result, thresholds)
+    failures, notes = failures + shortfall.failures, notes + shortfall.notes
+    count, seconds = split
+    believed = np.array([row for row in counted if row not in unproven], int)
+    if count and len(believed):
+        few = believed[sample_rows(len(believed), count)]
+        with monitor.stage("gap split"):
+            starts = [entries.starts[row] for row in few]
+            result["gap_split"] = split_gap(ipopt, reference, front[few], starts, seconds)
     return {
         "passed": not failures,
         "failures": failures,
         "verdicts": count_verdicts(points),
         "objectives": names,
         **result,
-        "thresholds": vars(thresholds),
+        "thresholds": thresholds.record(),
         "notes": notes,
         "points": points,
     }
