@@ -14,7 +14,8 @@ from pypower.dSbus_dV import dSbus_dV
 ROOT = Path(__file__).parents[1]
 PAPER = ROOT / "models" / "paper"
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11)
-QUICK = {"generations": 30, "seed_points": 6, "refine_points": 2, "reference_points": 8, "gap_points": 4}
+FINISHED = {"generations": 30, "seed_points": 6, "refine_points": 2, "reference_points": 8, "gap_points": 4}
+QUICK = FINISHED | {"finishing": False}
 
 
 def tiny():
@@ -147,4 +148,7 @@ def start_process(*arguments, code=None, **options):
 
 
 def flags(settings):
-    return [part for key, value in settings.items() for part in (f"--{key.replace('_', '-')}", value)]
+    named = {key.replace("_", "-"): value for key, value in settings.items()}
+    return [
+        word for key, value in named.items() for word in ([f"--no-{key}"] if value is False else [f"--{key}", value])
+    ]

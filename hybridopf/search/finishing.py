@@ -51,7 +51,7 @@ class Finisher:
             self._sweep(self._leftovers() + self._sites_in_gaps(), 0)
 
     def _sweep(self, sites: list[Site], evolved: int) -> None:
-        """Optimise the sites in batches that double. Patterns evolve at the first few, and where they seem to change."""
+        """Optimise the sites in batches that double. Patterns evolve at the first few, and where they change."""
         if not sites or self.points_left <= 0:
             return
         sites = [sites[k] for k in spread_order(np.array([site.place for site in sites]), self.points_left)]

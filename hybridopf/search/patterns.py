@@ -125,7 +125,7 @@ class PatternSearch:
         self._evolved += [_Evolved(s.place, price(s), s in branched) for s in sites if relaxed[s].solved]
 
     def _branch_on_taps(self, relaxed: dict[Site, Solution]) -> None:
-        """Branch on the taps with IPOPT, and leave only the banks to the model. It misses where taps bend it too much."""
+        """Branch on the taps with IPOPT, where they bend the model too much. The model places only the banks."""
         cases = [(site.goal, own, site.best.merit(site.goal) - site.least_gain) for site, own in relaxed.items()]
         centres = dict(zip(relaxed, choose_branch_steps(self.ipopt, cases, _NODES), strict=True))
         for site in centres:

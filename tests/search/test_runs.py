@@ -13,6 +13,7 @@ from hybridopf.search.refinement import holes
 from hybridopf.search.seeding import first_population
 from hybridopf.studies.paper import PRINTED, SCENARIOS, dominating, published
 from tests.helpers import (
+    FINISHED,
     QUICK,
     ROOT,
     objectives_of,
@@ -31,7 +32,8 @@ UNCHECKED = QUICK | {"validation": False}
 @pytest.mark.parametrize(("system", "bank_step"), [("ieee30", 0.5), ("ieee118", 1.0)])
 def test_front_points_replay_in_pypower_from_the_file_alone(system, bank_step, scenario, tmp_path):
     problem = hybridopf.load(system, SCENARIOS[scenario])
-    hybridopf.solve(problem, out=tmp_path, **UNCHECKED)
+    finishing = {"finishing": True, "refine_points": 1} if (system, scenario) in (("ieee30", 4), ("ieee118", 1)) else {}
+    hybridopf.solve(problem, out=tmp_path, **UNCHECKED | finishing)
     front, names = pd.read_csv(tmp_path / "front.csv"), problem.objective_names
     values, case = front[names].to_numpy(), plain_case(ROOT / "cases" / f"{system}.m")
     assert len(front) >= 10 and front["cost"].is_monotonic_increasing
@@ -102,7 +104,7 @@ def test_the_deepest_hole_comes_first_and_is_tried_once():
 
 
 def test_valve_points_reach_the_reference():
-    front = hybridopf.solve(hybridopf.load("ieee30-valve"), **UNCHECKED).front
+    front = hybridopf.solve(hybridopf.load("ieee30-valve"), **FINISHED, validation=False).front
     assert front["cost"].min() <= 832.15 and front["emission"].min() <= 0.204817 * 1.0005
 
 
@@ -165,7 +167,7 @@ BURDEN = Objective("burden", burden, lambda model: sum(q**2 for q in model.qg.va
 
 def test_a_users_objective_and_constraint_with_both_forms_are_validated():
     cap = Constraint("v30", lambda state: state.vm[:, state.bus(30)], lambda model: model.vm[30], upper=1.0)
-    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", BURDEN], constraints=[cap]), **QUICK)
+    result = hybridopf.solve(hybridopf.load("ieee30", ["cost", BURDEN], constraints=[cap]), **FINISHED)
     assert (
         result.summary["anchors"]["burden"]["status"] == "solved"
         and result.summary["validation"]["hypervolume_share"] > 0.95

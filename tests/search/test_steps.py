@@ -9,7 +9,7 @@ from hybridopf.exact.methods.anchors import anchored
 from hybridopf.exact.methods.rounding import towards
 from hybridopf.exact.methods.steps import Question, branch_and_bound, frozen_at, pattern_of, propose
 from hybridopf.exact.methods.sweep import bounded_goal
-from tests.helpers import QUICK, write_model
+from tests.helpers import FINISHED, QUICK, write_model
 
 STEPS = """objectives = ["cost", "vdev"]
 [[taps]]
@@ -91,3 +91,16 @@ def test_a_method_that_crashes_its_worker_costs_only_its_own_answer(solver):
     request = replace(ipopt.program_of(payoff.solved[0]).request(goal), method=("bonmin", {}))
     assert ipopt.submit(request)().status == "crashed"
     assert ipopt.solve([goal])[0].solved
+
+
+def test_a_finished_front_depends_neither_on_threads_nor_on_a_break(tmp_path):
+    problem, settings = hybridopf.load("ieee30"), FINISHED | {"validation": False}
+    unbroken = hybridopf.solve(problem, threads=1, **settings).front
+
+    def interrupt(stage, done, total):
+        if stage == "finishing" and done > 20:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        hybridopf.solve(problem, out=tmp_path, threads=2, progress=interrupt, **settings)
+    assert hybridopf.resume(tmp_path).front.equals(unbroken)

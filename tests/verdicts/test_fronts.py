@@ -88,6 +88,10 @@ def test_a_front_that_fails_for_its_steps_is_told_so_and_a_poor_one_is_not(tmp_p
     strict = {"points": 11, "gap_points": 5, "max_median_gap": 0.01}
     verdict = hybridopf.validate(problem, front, **strict)
     assert not verdict["passed"] and "fails only for its steps" in " ".join(verdict["notes"])
+    by_default = hybridopf.validate(problem, front, points=11, gap_points=5, split_gap=2)
+    assert by_default["passed"] and "misses a threshold for its steps" in " ".join(by_default["notes"])
+    split = by_default["gap_split"]
+    assert split["steps_percent"]["max"] > 0.01 > split["search_percent"]["max"]
     poor = hybridopf.validate(problem, front[["cost", "loss"]] * [1.01, 1], **strict)
     assert not poor["passed"] and "steps" not in " ".join(poor["notes"])
 

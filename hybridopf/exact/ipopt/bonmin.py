@@ -47,15 +47,9 @@ def solve(
     options |= {"warm_start": "interior_point", "mu_strategy": "adaptive", "mu_oracle": "loqo"}  # more nodes a second
     options |= {} if cutoff is None else {"cutoff": cutoff}
     problem = {"x": casadi.vertcat(nlp["x"], *integers), "f": nlp["f"], "g": casadi.vertcat(nlp["g"], *ties, *orders)}
-    quiet: dict[str, Any] = {
-        "print_time": False,
-        "show_eval_warnings": False,
-        "calc_lam_p": False,
-        "calc_multipliers": False,
-    }
-    solver = casadi.nlpsol(
-        "steps", "bonmin", problem, quiet | {"discrete": [False] * size + [True] * len(start), "bonmin": options}
-    )
+    settings: dict[str, Any] = {"discrete": [False] * size + [True] * len(start), "bonmin": options}
+    settings |= {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "calc_multipliers": False}
+    solver = casadi.nlpsol("steps", "bonmin", problem, settings)
     result = solver(
         x0=np.r_[inputs["x0"], start],
         lbx=np.r_[inputs["lbx"], np.zeros(len(start))],

@@ -95,7 +95,7 @@ class Program:
         return Point(setting, voltage)
 
     def sensitivities(self, goal: Goal, duals: Floats | None) -> Floats | None:
-        """Return how much the goal's value rises with each normalised objective: its weight and its level's multiplier."""
+        """Return the goal's slope in each normalised objective: its weight and its level's multiplier."""
         if duals is None:
             return None
         rises = goal.weights.astype(float)
