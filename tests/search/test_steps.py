@@ -60,7 +60,7 @@ def test_bonmin_and_the_local_model_find_the_enumerated_best_pattern(solver, sha
 
 @pytest.mark.parametrize("algorithm", ["hybrid", "minlp"])
 def test_no_pattern_is_cheaper_at_a_front_points_level(problem, solver, algorithm):
-    settings = QUICK | {"arcs": 20, "validation": False, "seed_points": 3}
+    settings = FINISHED | {"arcs": 20, "validation": False, "seed_points": 3}
     front = hybridopf.solve(problem, algorithm=algorithm, **settings).front[["cost", "vdev"]].to_numpy()
     for point in front[:: len(front) // 3]:
         assert point[0] <= least_cost_at(solver, point) * (1 + 2e-4)
