@@ -47,7 +47,11 @@ def gaps(*chosen: str) -> bool:
     met = True
     for figure in chosen or TARGETS:
         problem = hybridopf.load(*figure.split(":"))
-        source = problem if len(problem.objectives) == 1 else hybridopf.solve(problem, validation=False, threads=1)
+        source = (
+            problem
+            if len(problem.objectives) == 1
+            else hybridopf.solve(problem, validation=False, finishing=False, threads=1)
+        )
         found = _measure(figure, source, TARGETS[figure], SECONDS)
         met &= found <= TARGETS[figure]
     return met

@@ -35,7 +35,8 @@ def trial_vectors(name: str, count: int = 50) -> Any:
     problem, rng = problem_of(name), np.random.default_rng(1)
     if name.startswith("ieee"):
         parents = rng.choice(
-            hybridopf.solve(problem, generations=30, validation=False).front[problem.control_names], count
+            hybridopf.solve(problem, generations=30, finishing=False, validation=False).front[problem.control_names],
+            count,
         )
     else:
         parents = problem.case_controls + rng.normal(0, 0.02, (count, len(problem.lower))) * (
@@ -93,7 +94,7 @@ def threads() -> None:
         one, two = race(calls, 3)
         row(f"evaluate, {name}, {count} vectors", f"{one * 1e3:.2f} ms", f"{two * 1e3:.2f} ms", f"{one / two:.2f}×")
     for objectives in ("cost,loss", "cost,loss,vdev"):
-        results = [hybridopf.solve(hybridopf.load("ieee118", objectives), threads=n) for n in (1, 2)]
+        results = [hybridopf.solve(hybridopf.load("ieee118", objectives), finishing=False, threads=n) for n in (1, 2)]
         if not results[0].front.equals(results[1].front):
             raise RuntimeError("threads changed the front")
         one, two = (result.summary["seconds"]["total"] for result in results)
