@@ -121,7 +121,7 @@ def test_zones_leave_a_real_gap_that_is_no_hole():
 
 def test_coarse_steps_reach_the_enumerated_front():
     problem = hybridopf.load(MODELS / "ieee30-coarse.toml")
-    front = hybridopf.solve(problem, validation=False).front[problem.objective_names].to_numpy()
+    front = hybridopf.solve(problem, finishing=False, validation=False).front[problem.objective_names].to_numpy()
     assert enumerated_front(problem, 12).hypervolume_share(front) >= 0.999
 
 

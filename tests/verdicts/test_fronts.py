@@ -81,10 +81,10 @@ def test_an_optimal_front_of_20_points_is_told_that_it_has_too_few(result):
 
 
 def test_a_front_that_fails_for_its_steps_is_told_so_and_a_poor_one_is_not(tmp_path):
-    text = 'case = "ieee30.m"\n[[taps]]\nbranches = [[6, 9], [28, 27]]\npositions = [0.9, 1.1]\n'
+    text = 'case = "ieee30.m"\n[[taps]]\nbranches = [[6, 9]]\npositions = [0.85, 1.15]\n'
     (tmp_path / "coarse.toml").write_text(text)
     problem = hybridopf.load(tmp_path / "coarse.toml")
-    front = hybridopf.solve(problem, algorithm="epsilon", seed_points=61, validation=False).front
+    front = hybridopf.solve(problem, algorithm="epsilon", seed_points=41, validation=False).front
     strict = {"points": 11, "gap_points": 5, "max_median_gap": 0.01}
     verdict = hybridopf.validate(problem, front, **strict)
     assert not verdict["passed"] and "fails only for its steps" in " ".join(verdict["notes"])
