@@ -10,7 +10,7 @@ from benchmarks.common import heading, row
 from benchmarks.runs import default_run, problems
 from hybridopf.studies.paper import PAPER_SETTINGS, PRINTED, REPLAYED, dominating, published
 
-DEFAULT = "ieee30:1234567", "ieee118:1234567", "ieee57:12", "case39_epri:12", "case89_pegase:1"
+DEFAULT = "ieee30:1234567", "ieee118:1234567", "ieee57:12"
 
 
 def against_paper(result: hybridopf.Result, scenario: int) -> str:
