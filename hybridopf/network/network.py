@@ -74,6 +74,13 @@ class Branches:
     def __len__(self) -> int:
         return len(self.row)
 
+    def compensated(self, compensation: Floats) -> Complexes:
+        """Return the series admittances with each reactance x made (1 − compensation) x."""
+        if not compensation.any():
+            return self.series
+        impedance = 1 / self.series
+        return 1 / (impedance.real + 1j * (1 - compensation) * impedance.imag)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:

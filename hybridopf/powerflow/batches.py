@@ -98,10 +98,17 @@ class Batches:
     def circuit(self, setting: Floats) -> Circuit:
         grid, branches = self.grid, self.network.branches
         ratio, susceptance, shift = branches.ratio.copy(), self.network.buses.bs.copy(), branches.shift.copy()
-        devices = len(grid.tap_branch) + len(grid.qc_bus) + len(grid.shift_branch)
-        values = np.split(setting[len(setting) - devices :], np.cumsum([len(grid.tap_branch), len(grid.qc_bus)]))
-        ratio[grid.tap_branch], susceptance[grid.qc_bus], shift[grid.shift_branch] = values
-        return Circuit(self.network, ratio, susceptance, shift)
+        ratio[grid.tap_branch], susceptance[grid.qc_bus], shift[grid.shift_branch], svc, tcsc = self._devices(setting)
+        susceptance[grid.svc_bus] += svc
+        compensation = np.zeros(len(branches))
+        compensation[grid.tcsc_branch] = tcsc
+        return Circuit(self.network, ratio, susceptance, shift, branches.compensated(compensation))
+
+    def _devices(self, setting: Floats) -> list[Floats]:
+        """Return the last columns, which are the devices', split as the fields of `Adjusted` are."""
+        grid = self.grid
+        ends = np.cumsum([*map(len, (grid.tap_branch, grid.qc_bus, grid.shift_branch, grid.svc_bus, grid.tcsc_branch))])
+        return np.split(setting[..., setting.shape[-1] - ends[-1] :], ends[:-1], axis=-1)
 
     def split(self, setting: Floats) -> list[Floats]:
         """Return the outputs, the voltages, and the devices' values."""
@@ -110,7 +117,8 @@ class Batches:
     def shifted_power(self, settings: Floats) -> Floats:
         """Return the injections that stand for each row's further phase shifts in a linearised flow."""
         grid, branches = self.grid, self.network.branches
-        extra = settings[:, settings.shape[1] - len(grid.shift_branch) :] - grid.stored_shift
+        _, _, shifts, _, _ = self._devices(settings)
+        extra = shifts - grid.stored_shift
         driven = (extra * np.abs(branches.series[grid.shift_branch])).T
         power = np.zeros((len(self.network.buses), len(settings)))
         np.add.at(power, branches.start[grid.shift_branch], driven)

@@ -56,6 +56,28 @@ def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -
         column += 1
     for j in range(len(grid.shift_branch)):
         work.extra_shift[j, slot] = setting[column + j] - grid.stored_shift[j]
+    column += len(grid.shift_branch)
+    for i in grid.svc_bus:
+        bus[BUS_ROWS * i + g.B_SELF, slot] += setting[column]
+        column += 1
+    for j in range(len(grid.tcsc_branch)):
+        _place_tcsc(grid, work, slot, j, setting[column + j])
+
+
+@step
+def _place_tcsc(grid: Grid, work: Work, slot: int, j: int, compensation: float) -> None:
+    """Give a branch the series admittance y = 1 / (r + j (1 − compensation) x). Its tap is placed already."""
+    k, r, stored_x = grid.tcsc_branch[j], grid.tcsc[j, g.R], grid.tcsc[j, g.X]
+    x = (1 - compensation) * stored_x
+    square, stored_square = r * r + x * x, r * r + stored_x * stored_x
+    dg, db = r / square - r / stored_square, stored_x / stored_square - x / square
+    series = work.series
+    series[4 * j, slot], series[4 * j + 1, slot] = (r * r + x * stored_x) / square, r * (stored_x - x) / square
+    series[4 * j + 2, slot], series[4 * j + 3, slot] = dg, db
+    turns_squared = work.turns[grid.tap_of[k], slot] ** 2 * grid.tcsc[j, g.TURNS_SQUARED]
+    for i, weight in ((grid.start[k], turns_squared), (grid.end[k], 1.0)):
+        work.bus[BUS_ROWS * i + g.G_SELF, slot] += weight * dg
+        work.bus[BUS_ROWS * i + g.B_SELF, slot] += weight * db
 
 
 @step
@@ -84,22 +106,37 @@ def injections(grid: Grid, work: Work) -> None:
         store(bus, t + g.P, load(bus, t + g.P) + pt)
         store(bus, t + g.Q, load(bus, t + g.Q) + qt)
     _turn_shifters(grid, work)
+    _compensate(grid, work)
 
 
 @step
 def _turn_shifters(grid: Grid, work: Work) -> None:
     """A further shift φ turns a branch's term at the from end by e^(−jφ), and that at the to end by e^(+jφ)."""
-    bus = work.bus
     for j, k in enumerate(grid.shift_branch):
-        f, t = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k]
         c, s = cos_sin(load(work.extra_shift, j))
         pf, qf, pt, qt = load_block(work.terms, k)
-        turned = pf * c + qf * s, qf * c - pf * s, pt * c - qt * s, qt * c + pt * s
-        store_block(work.terms, k, turned)
-        store(bus, f + g.P, load(bus, f + g.P) + turned[0] - pf)
-        store(bus, f + g.Q, load(bus, f + g.Q) + turned[1] - qf)
-        store(bus, t + g.P, load(bus, t + g.P) + turned[2] - pt)
-        store(bus, t + g.Q, load(bus, t + g.Q) + turned[3] - qt)
+        _replace_terms(grid, work, k, (pf * c + qf * s, qf * c - pf * s, pt * c - qt * s, qt * c + pt * s))
+
+
+@step
+def _compensate(grid: Grid, work: Work) -> None:
+    """A TCSC multiplies both of its branch's terms by conj(y / y_stored)."""
+    for j, k in enumerate(grid.tcsc_branch):
+        a, b = load(work.series, 4 * j), load(work.series, 4 * j + 1)
+        pf, qf, pt, qt = load_block(work.terms, k)
+        _replace_terms(grid, work, k, (pf * a + qf * b, qf * a - pf * b, pt * a + qt * b, qt * a - pt * b))
+
+
+@step
+def _replace_terms(grid: Grid, work: Work, k: int, terms: Block) -> None:
+    """Give a branch new terms, and correct the injections at its ends."""
+    bus, f, t = work.bus, BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k]
+    pf, qf, pt, qt = load_block(work.terms, k)
+    store_block(work.terms, k, terms)
+    store(bus, f + g.P, load(bus, f + g.P) + terms[0] - pf)
+    store(bus, f + g.Q, load(bus, f + g.Q) + terms[1] - qf)
+    store(bus, t + g.P, load(bus, t + g.P) + terms[2] - pt)
+    store(bus, t + g.Q, load(bus, t + g.Q) + terms[3] - qt)
 
 
 @step
@@ -164,11 +201,24 @@ def violation(grid: Grid, work: Work, tolerance: float) -> Lanes:
             total += _outside(slack_p, limit[g.SLACK_PMIN], limit[g.SLACK_PMAX], tolerance)
             total += _outside(load(bus, at + g.Q) + load(bus, at + g.Q_DRAWN), limit[g.QMIN], limit[g.QMAX], tolerance)
     for k in grid.limited:
-        f, t, y = BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k], grid.branch[k]
-        pf, qf, pt, qt = load_block(work.terms, k)
-        vf, vt = load(bus, f + g.VM) * load(work.turns, grid.tap_of[k]), load(bus, t + g.VM)
-        pf, qf = pf + vf * vf * y[g.G_FF], qf - vf * vf * y[g.B_FF]
-        pt, qt = pt + vt * vt * y[g.G_TT], qt - vt * vt * y[g.B_TT]
-        total += _outside(sqrt(maximum(pf * pf + qf * qf, pt * pt + qt * qt)), 0.0, y[g.RATE], tolerance)
-        total += _outside(load(bus, f + g.VA) - load(bus, t + g.VA), y[g.ANGMIN], y[g.ANGMAX], tolerance)
+        y = grid.branch[k]
+        own = splat(y[g.G_FF]), splat(y[g.B_FF]), splat(y[g.G_TT]), splat(y[g.B_TT])
+        total = _add_branch_excess(grid, work, k, own, tolerance, total)
+    for j, k in enumerate(grid.tcsc_branch):
+        y, weight = grid.branch[k], grid.tcsc[j, g.TURNS_SQUARED]
+        dg, db = load(work.series, 4 * j + 2), load(work.series, 4 * j + 3)
+        own = weight * dg + y[g.G_FF], weight * db + y[g.B_FF], dg + y[g.G_TT], db + y[g.B_TT]
+        total = _add_branch_excess(grid, work, k, own, tolerance, total)
     return total
+
+
+@step
+def _add_branch_excess(grid: Grid, work: Work, k: int, own: Block, tolerance: float, total: Lanes) -> Lanes:
+    """Add the excess of a branch's rating and angle limits. `own` is its G_ff, B_ff, G_tt and B_tt."""
+    bus, f, t, y = work.bus, BUS_ROWS * grid.start[k], BUS_ROWS * grid.end[k], grid.branch[k]
+    pf, qf, pt, qt = load_block(work.terms, k)
+    vf, vt = load(bus, f + g.VM) * load(work.turns, grid.tap_of[k]), load(bus, t + g.VM)
+    pf, qf = pf + vf * vf * own[0], qf - vf * vf * own[1]
+    pt, qt = pt + vt * vt * own[2], qt - vt * vt * own[3]
+    total += _outside(sqrt(maximum(pf * pf + qf * qf, pt * pt + qt * qt)), 0.0, y[g.RATE], tolerance)
+    return total + _outside(load(bus, f + g.VA) - load(bus, t + g.VA), y[g.ANGMIN], y[g.ANGMAX], tolerance)

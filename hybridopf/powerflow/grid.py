@@ -13,6 +13,8 @@ from hybridopf.powerflow.pattern import Pattern, block_count, indices
 PD, QD, G, B, FREE_ANGLE, IS_LOAD, VMIN, VMAX, QMIN, QMAX, SLACK_PMIN, SLACK_PMAX = range(12)
 # Columns of Grid.branch. A controlled tap's ratio is left out; a fixed one is folded in.
 G_FT, B_FT, G_TF, B_TF, G_FF, B_FF, G_TT, B_TT, RATE, ANGMIN, ANGMAX, SHIFT = range(12)
+# Columns of Grid.tcsc: the stored impedance, 1 / (a fixed tap's ratio)², and the branch's row in Work.extra_shift.
+R, X, TURNS_SQUARED, SHIFT_ROW = range(4)
 
 # Rows of Work.bus, for each bus.
 VM, VA, P_SET, Q_SET, FREE_VM, G_SELF, B_SELF, REAL, IMAG, P, Q, Q_DRAWN = range(12)
@@ -28,10 +30,12 @@ class Adjusted(NamedTuple):
     ratio: Ints = NO_ELEMENTS  # branches
     susceptance: Ints = NO_ELEMENTS  # buses
     shift: Ints = NO_ELEMENTS  # branches
+    added_susceptance: Ints = NO_ELEMENTS  # buses with an SVC, which stands beside their own shunt
+    compensation: Ints = NO_ELEMENTS  # branches with a TCSC, whose series reactance x becomes (1 − k) x
 
 
 class Grid(NamedTuple):
-    """A setting is a row of pg, vg, ratios, susceptances and shifts, in per unit and radians and in that order."""
+    """A setting is a row of pg, vg and then the parameters of `Adjusted` in their order, in per unit and radians."""
 
     bus: Floats
     branch: Floats
@@ -39,7 +43,7 @@ class Grid(NamedTuple):
     start: Ints
     end: Ints
     tap_of: Ints  # each branch's row in Work.turns: 0, which holds 1, unless its tap is a control
-    limited: Ints  # branches with an MVA or angle limit
+    limited: Ints  # branches with an MVA or angle limit, and no TCSC
     load_bus: Ints
     controlled: Ints  # buses whose rows of Work.bus a setting changes
     pg_bus: Ints
@@ -50,12 +54,16 @@ class Grid(NamedTuple):
     shift_branch: Ints
     stored_shift: Floats  # of those branches; it is folded into their admittances
     turned_shift: Floats  # the same, with the whole turns that the angles follow; their SHIFT is NaN
+    svc_bus: Ints
+    tcsc_branch: Ints
+    tcsc: Floats
 
 
 class Work(NamedTuple):
     bus: Floats
     turns: Floats  # 1 / ratio
-    extra_shift: Floats  # beyond the stored one, for each branch whose shift is a control
+    extra_shift: Floats  # beyond the stored one, for each branch whose shift is a control; then a row of 0
+    series: Floats  # for each TCSC, y / y_stored and y − y_stored, as real and imaginary parts
     terms: Floats  # for each branch, V_f conj(Y_ft V_t) and V_t conj(Y_tf V_f)
     blocks: Floats
     vector: Floats
@@ -91,6 +99,14 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
     limits = [branches.rate, branches.angmin, branches.angmax]
     fixed_shift = shift.copy()
     fixed_shift[adjusted.shift] = np.nan
+    is_limited = np.isfinite(limits).sum(axis=0) > 0
+    compensated = adjusted.compensation
+    is_limited[compensated] = False
+    shift_row = np.full(len(branches), len(adjusted.shift))
+    shift_row[adjusted.shift] = np.arange(len(adjusted.shift))
+    impedance = 1 / branches.series
+    changed_buses = [units.bus, branches.start[taps], capacitors, adjusted.added_susceptance]
+    changed_buses += [branches.start[compensated], branches.end[compensated]]
     return Grid(
         bus=np.column_stack([*bus, *q_limits, *slack_p]),
         branch=np.column_stack([*parts, *limits, fixed_shift]),
@@ -98,9 +114,9 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
         start=indices(branches.start),
         end=indices(branches.end),
         tap_of=indices(tap_of),
-        limited=indices(np.flatnonzero(np.isfinite(limits).any(axis=0))),
+        limited=indices(np.flatnonzero(is_limited)),
         load_bus=indices(network.load_buses),
-        controlled=indices(np.unique(np.r_[units.bus, branches.start[taps], capacitors])),
+        controlled=indices(np.unique(np.concatenate(changed_buses))),
         pg_bus=indices(units.bus[~units.is_slack]),
         q_per_p=units.q_per_p[~units.is_slack],
         vg_bus=indices(network.generator_buses),
@@ -109,12 +125,17 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
         shift_branch=indices(adjusted.shift),
         stored_shift=branches.shift[adjusted.shift],
         turned_shift=shift[adjusted.shift],
+        svc_bus=indices(adjusted.added_susceptance),
+        tcsc_branch=indices(compensated),
+        tcsc=np.column_stack([impedance.real, impedance.imag, ratio**-2, shift_row])[compensated],
     )
 
 
 def allocate_work(grid: Grid, pattern: Pattern) -> Work:
     turns = allocate(1 + len(grid.tap_branch))
     turns[:] = 1.0
+    extra_shift = allocate(len(grid.shift_branch) + 1)
+    extra_shift[:] = 0.0
     bus = allocate(BUS_ROWS * len(grid.bus))
     for row, values in (
         (P_SET, -grid.bus[:, PD]),
@@ -127,7 +148,8 @@ def allocate_work(grid: Grid, pattern: Pattern) -> Work:
     return Work(
         bus=bus,
         turns=turns,
-        extra_shift=allocate(len(grid.shift_branch)),
+        extra_shift=extra_shift,
+        series=allocate(4 * len(grid.tcsc_branch)),
         terms=allocate(4 * len(grid.branch)),
         blocks=allocate(4 * block_count(pattern)),
         vector=allocate(2 * len(grid.bus)),

@@ -27,20 +27,21 @@ class Modes:
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """The network with its taps, shunt susceptances and phase shifts set."""
+    """The network with its taps, shunt susceptances, phase shifts and series admittances set."""
 
     network: Network
     ratio: Floats
     susceptance: Floats
     shift: Floats
+    series: Complexes
 
     @cached_property
     def admittance(self) -> sparse.csr_array:
         buses, branches = self.network.buses, self.network.branches
         turns = self.ratio * np.exp(1j * self.shift)
-        ytt = branches.series + branches.shunt
+        ytt = self.series + branches.shunt
         f, t, own = branches.start, branches.end, np.arange(len(buses))
-        values = [ytt / self.ratio**2, -branches.series / turns.conj(), -branches.series / turns, ytt]
+        values = [ytt / self.ratio**2, -self.series / turns.conj(), -self.series / turns, ytt]
         entries = np.concatenate([*values, buses.gs + 1j * self.susceptance])
         return sparse.csr_array((entries, (np.r_[f, f, t, t, own], np.r_[f, t, f, t, own])))
 

@@ -118,7 +118,7 @@ class PowerFlow:
         free_vm = buses.is_load | buses.typed_pq
         power = network.by_bus(units.pg) - buses.pd + 1j * (network.by_bus(units.qg) - buses.qd)
         circuit, set_points = (
-            Circuit(network, network.branches.ratio, buses.bs, network.branches.shift),
+            Circuit(network, network.branches.ratio, buses.bs, network.branches.shift, network.branches.series),
             buses.vm.copy(),
         )
         set_points[units.bus] = units.vg
@@ -153,7 +153,8 @@ class PowerFlow:
     def _stored_setting(self, vm: Floats) -> Floats:
         network, grid = self.network, self.grid
         steps = network.branches.ratio[grid.tap_branch], network.buses.bs[grid.qc_bus], grid.stored_shift
-        return np.concatenate([network.units.pg[~network.units.is_slack], vm[grid.vg_bus], *steps])[None]
+        idle = np.zeros(len(grid.svc_bus) + len(grid.tcsc_branch))
+        return np.concatenate([network.units.pg[~network.units.is_slack], vm[grid.vg_bus], *steps, idle])[None]
 
     def _start_afresh(self, settings: Floats, rows: Ints, options: Options, solutions: Floats, report: Floats) -> None:
         """Solve some rows again, and overwrite their solution and report where the new one is better."""

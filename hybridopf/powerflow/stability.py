@@ -22,6 +22,7 @@ from hybridopf.numerics.lanes import (
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import (
     SMALLEST_PIVOT,
+    Block,
     clear_fill,
     enter_block,
     factor,
@@ -253,13 +254,22 @@ def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
             real, imag = weight * y[column], weight * y[column + 1]
             enter_block(work.blocks, block, (real, -imag, imag, real), pattern.parallel[k])
     for j, k in enumerate(grid.shift_branch):  # a further shift φ turns Y_ft by e^(+jφ) and Y_tf by e^(−jφ)
-        turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
         c, s = cos_sin(load(work.extra_shift, j))
-        for row, block, column, sign in (
-            (grid.start[k], pattern.forward[k], g.G_FT, 1.0),
-            (grid.end[k], pattern.backward[k], g.G_TF, -1.0),
-        ):
-            weight = turns * grid.bus[row, g.IS_LOAD]
-            real = weight * (y[column] * (c - 1.0) - sign * y[column + 1] * s)
-            imag = weight * (y[column + 1] * (c - 1.0) + sign * y[column] * s)
-            enter_block(work.blocks, block, (real, -imag, imag, real), True)
+        _add_to_couplings(grid, pattern, work, k, (c - 1.0, s, c - 1.0, -s))
+    for j, k in enumerate(grid.tcsc_branch):  # a TCSC multiplies the turned Y_ft and Y_tf by y / y_stored
+        c, s = cos_sin(load(work.extra_shift, int(grid.tcsc[j, g.SHIFT_ROW])))
+        a, b = load(work.series, 4 * j) - 1.0, load(work.series, 4 * j + 1)
+        _add_to_couplings(grid, pattern, work, k, (a * c - b * s, b * c + a * s, a * c + b * s, b * c - a * s))
+
+
+@step
+def _add_to_couplings(grid: Grid, pattern: Pattern, work: Work, k: int, factors: Block) -> None:
+    """Add a complex multiple of a branch's Y_ft, and another of its Y_tf, to the load buses' rows."""
+    turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
+    for row, block, column, a, b in (
+        (grid.start[k], pattern.forward[k], g.G_FT, factors[0], factors[1]),
+        (grid.end[k], pattern.backward[k], g.G_TF, factors[2], factors[3]),
+    ):
+        weight = turns * grid.bus[row, g.IS_LOAD]
+        real, imag = weight * (y[column] * a - y[column + 1] * b), weight * (y[column + 1] * a + y[column] * b)
+        enter_block(work.blocks, block, (real, -imag, imag, real), True)
