@@ -64,3 +64,13 @@ class Yardstick:
 def sample_rows(count: int, most: int) -> Ints:
     """Evenly spaced rows, both ends included."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def spread_rows(points: Floats, first: int, most: int) -> Ints:
+    """Choose rows: `first`, and then each time the one that is furthest from those chosen."""
+    chosen, distance = [first], np.full(len(points), np.inf)
+    while len(chosen) < min(most, len(points)):
+        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        distance[chosen[-1]] = -1
+        chosen.append(int(distance.argmax()))
+    return np.array(chosen)

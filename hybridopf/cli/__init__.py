@@ -6,13 +6,14 @@ import sys
 import typer
 
 import hybridopf
-from hybridopf.cli import checking, models, proving, running, studying
+from hybridopf.cli import checking, models, proving, running, showing, studying
 from hybridopf.cli.console import StderrHandler, fail
 from hybridopf.errors import InfeasibleError, InputError, SolverError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(running.run, running.resume, running.anchors, running.epsilon, running.export, running.report),
+    *(running.run, running.resume, running.anchors, running.epsilon, running.export),
+    *(showing.plot, showing.report),
     *(checking.evaluate, checking.validate, checking.modal, proving.bound, proving.check_proof),
     *(studying.compare, studying.reproduce, models.inspect, models.init),
 ):

@@ -14,10 +14,6 @@ from hybridopf.output.digest import TextTable, number
 
 Exact = Annotated[bool, Option("--exact", help="Take the settings as written, and not as rounded.")]
 QSwitching = Annotated[bool, Option(help="Hold a generator at its Q limit and let its voltage go.")]
-Headings = Annotated[
-    list[str] | None,
-    Option("--map", metavar="HEADING=NAME", help="Read a column as NAME, such as cost or pg_2; or ignore, or label."),
-]
 Values = Annotated[
     list[str] | None,
     Option("--set", metavar="CONTROL=VALUE", help="Supply what the table lacks, as in pg_2=50, qc=0 or tap=case."),
@@ -32,7 +28,7 @@ def evaluate(
     q_switching: QSwitching = False,
     continuous: o.Continuous = False,
     exact: Exact = False,
-    headings: Headings = None,
+    headings: o.Headings = None,
     values: Values = None,
     json: o.Json = False,
 ) -> None:
@@ -47,7 +43,7 @@ def evaluate(
             controls,
             q_switching=q_switching,
             exact=exact,
-            headings=_headings(headings),
+            headings=o.mapped_headings(headings),
             values=_values(values),
             progress=progress,
         )
@@ -58,20 +54,8 @@ def evaluate(
     raise Exit(int(not found["passed"]))
 
 
-def _pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
-    pairs = [item.rpartition("=") for item in items]
-    for item, (key, _, value) in zip(items, pairs, strict=True):
-        if not key.strip() or not value.strip():
-            raise InputError(f"{flag} takes a pair such as {example}; found {item!r}")
-    return {key.strip(): value.strip() for key, _, value in pairs}
-
-
-def _headings(items: list[str] | None) -> dict[str, str]:
-    return _pairs(items or [], "--map", '"Total outlay=cost"')
-
-
 def _values(items: list[str] | None) -> dict[str, str]:
-    return _pairs([part.lower() for item in items or [] for part in item.split(",")], "--set", "pg_2=50")
+    return o.pairs([part.lower() for item in items or [] for part in item.split(",")], "--set", "pg_2=50")
 
 
 def validate(
@@ -82,7 +66,7 @@ def validate(
         float | None, Option(help="Share of the reference's. Default: 0.99; 0.97 above two objectives.")
     ] = None,
     max_epsilon: Annotated[
-        float | None, Option(help="Additive ε as a share of each range. Default: 0.02; 0.06.")
+        float | None, Option(help="Additive ε as a share of each range. Default: 0.02, which is 2%; 0.06.")
     ] = None,
     max_median_gap: Annotated[float | None, Option(help="Cost gap in percent. Default: 0.1; 0.5.")] = None,
     max_p95_gap: Annotated[float | None, Option(help="Its 95th percentile. Default: no limit.")] = None,
@@ -94,7 +78,7 @@ def validate(
     continuous: o.Continuous = False,
     q_switching: QSwitching = False,
     exact: Exact = False,
-    headings: Headings = None,
+    headings: o.Headings = None,
     values: Values = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
@@ -109,7 +93,7 @@ def validate(
 
     if objectives is None:
         problem = o.load_problem(model, None)
-        table = read_table(front, problem, _headings(headings))
+        table = read_table(front, problem, o.mapped_headings(headings))
         named = sorted((name for name in table.columns if name in BUILT_IN), key=lambda name: name != "cost")
         if len(named) > 1 or (named and not table.has_controls(problem)):
             objectives = ",".join(named)
@@ -127,7 +111,7 @@ def validate(
             level_seconds=level_seconds,
             q_switching=q_switching,
             exact=exact,
-            headings=_headings(headings),
+            headings=o.mapped_headings(headings),
             values=_values(values),
             solver=solver,
             threads=threads,
@@ -150,7 +134,7 @@ def modal(
     ] = None,
     modes: Annotated[int, Option(help="Eigenvalues to show.")] = 5,
     buses: Annotated[int, Option(help="Buses to show for each.")] = 5,
-    headings: Headings = None,
+    headings: o.Headings = None,
     json: o.Json = False,
 ) -> None:
     """Show a point's smallest eigenvalues, and its weakest buses by participation factor."""
@@ -163,7 +147,7 @@ def modal(
         problem = o.load_problem(source, "modal")
         x = problem.case_controls[None]
         if controls:
-            table = read_table(controls, problem, _headings(headings))
+            table = read_table(controls, problem, o.mapped_headings(headings))
             x, notes = table.controls(problem)
             notes = [*table.reading, *table.notes, *notes]
         if not (point or "0").isdecimal() or int(point or 0) >= len(x):

@@ -33,6 +33,22 @@ Points = Annotated[
     int | None,
     Option(help="Points of the ε-constraint reference. Default: 101, or 200 above two objectives."),
 ]
+Headings = Annotated[
+    list[str] | None,
+    Option("--map", metavar="HEADING=NAME", help="Read a column as NAME, such as cost or pg_2; or ignore, or label."),
+]
+
+
+def pairs(items: list[str], flag: str, example: str) -> dict[str, str]:
+    parts = [item.rpartition("=") for item in items]
+    for item, (key, _, value) in zip(items, parts, strict=True):
+        if not key.strip() or not value.strip():
+            raise InputError(f"{flag} takes a pair such as {example}; found {item!r}")
+    return {key.strip(): value.strip() for key, _, value in parts}
+
+
+def mapped_headings(items: list[str] | None) -> dict[str, str]:
+    return pairs(items or [], "--map", '"Total outlay=cost"')
 
 
 def assignments(text: str | None, flag: str) -> dict[str, float]:

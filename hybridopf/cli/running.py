@@ -11,6 +11,7 @@ from typer import Exit, Option
 import hybridopf
 from hybridopf.cli import options as o
 from hybridopf.cli.console import emit_json, progress_bar, show, show_notes
+from hybridopf.output.conclusion import conclusion
 from hybridopf.output.digest import payoff_table, run_tables
 
 
@@ -167,17 +168,6 @@ def export(
     print(f"Written to {out}")
 
 
-def report(
-    folder: o.Folder,
-    out: Annotated[Path | None, Option(metavar="PAGE.html", help="Default: report.html in the folder.")] = None,
-    overwrite: o.Overwrite = False,
-) -> None:
-    """Write a run's HTML report, on which points can be picked."""
-    path = out or folder / "report.html"
-    hybridopf.load_result(folder).report(path, overwrite=overwrite or out is None)
-    print(f"Written to {path}")
-
-
 def _folder(out: Path | None, problem: Any, *more: str) -> AbstractContextManager[Path]:
     from hybridopf.output.folder import output_folder
 
@@ -202,4 +192,4 @@ def _show_run(summary: dict[str, Any], folder: Path, as_json: bool) -> None:
     else:
         show(*run_tables(summary))
         show_notes([*summary["notes"], *summary.get("proof", {}).get("notes", [])])
-        print(f"Written to {folder}")
+        print(f"Written to {folder}\n\n{conclusion(summary, str(folder))}")

@@ -1,5 +1,6 @@
 """A run's summary as the short tables that the terminal and the report both show."""
 
+import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, NamedTuple
@@ -15,6 +16,12 @@ class TextTable(NamedTuple):
 
 def number(value: float | None, form: str = ".7g") -> str:
     return "–" if value is None or value != value else format(value, form)
+
+
+def percent(value: float) -> str:
+    """Write a percentage for a sentence: to two significant digits, and never with an exponent."""
+    decimals = 4 if abs(value) < 1e-3 or not math.isfinite(value) else max(1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:z.{decimals}f}%"
 
 
 def objective_heading(name: str, unit: str) -> str:
@@ -59,7 +66,7 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
         [f"{first} gap, median / 95th / max", f"{gaps} % at {gap['sampled']} points"],
     ]
     rows += _split_rows(figures)
-    return TextTable(f"Against {reference['points']} held-out ε-constraint points{relaxation}", [], rows)
+    return TextTable(f"Against the reference of {reference['points']} ε-constraint points{relaxation}", [], rows)
 
 
 def _split_rows(figures: Mapping[str, Any]) -> list[list[str]]:

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -47,6 +47,8 @@ from hybridopf.storage.files import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hybridopf.output.overlay import Overlay, Tables
+
 PathLike = str | os.PathLike[str]
 
 
@@ -72,12 +74,16 @@ class Result:
     def compromise(self) -> pd.Series:
         return self.front.loc[self.summary["compromise"]["row"]]
 
-    def plot(self) -> "Figure":
-        """Draw the front. A notebook shows the figure, also without pyplot or `%matplotlib`."""
-        from hybridopf.output.plots import front_figure
+    def plot(self, overlay: "Tables | None" = None, *, headings: Mapping[str, str] | None = None) -> "Figure":
+        """Draw the front. A notebook shows the figure, also without pyplot or `%matplotlib`.
 
-        figure = front_figure(self.front, self.reference, self.summary)
-        vars(figure)["_repr_png_"] = partial(_png, figure)  # IPython's protocol for pictures
+        `overlay` lays other people's points over it: a table as `validate` takes it, a list of files, or a mapping
+        from titles to tables. `headings` names their columns that are not understood.
+        """
+        from hybridopf.output.plots import front_figure, render
+
+        figure = front_figure(self.front, self.reference, self.summary, self._overlays(overlay, headings))
+        vars(figure)["_repr_png_"] = partial(render, figure, "png", 110)  # IPython's protocol for pictures
         return figure
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -117,6 +123,13 @@ class Result:
         rows = list(range(len(self.voltages))) if point is None else [self._row(point)]
         x = as_settings(self.problem, self.front.loc[rows])
         return evaluate(self.problem, x, starts=self.voltages[rows], polish=True)
+
+    def _overlays(self, tables: "Tables | None", headings: Mapping[str, str] | None) -> list["Overlay"]:
+        if tables is None:
+            return []
+        from hybridopf.output.overlay import read_overlays
+
+        return read_overlays(self.problem, tables, headings)
 
     def _row(self, point: int | str) -> int:
         if point == "compromise":
@@ -245,9 +258,3 @@ def _read_front(path: Path, summary: dict[str, Any], columns: list[str], numbers
                 front[columns] = numbers
                 return front
     raise InputError(f"{path.parent}: {FRONT} is not the one that {SUMMARY} describes")
-
-
-def _png(figure: "Figure") -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
-    return buffer.getvalue()

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from hybridopf.analysis.indicators import sample_rows
 from hybridopf.numerics.arrays import Floats
-from hybridopf.output.plots import COLOURS, plain, tidy
+from hybridopf.output.drawing.style import COLOURS, plain, tidy
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.statistics import SOLVER_TOLERANCE, quartiles
-from hybridopf.studies.tables import FRONT_TITLES
+from hybridopf.studies.tables import FRONT_TITLES, IN_PERCENT
 
 _GAP_TITLE = "Gap to the reference (%)"
 _LEAST_GAP = 100 * SOLVER_TOLERANCE  # in percent; below it the scale is linear
@@ -132,6 +132,8 @@ def _boxes(scored: Scored, titles: dict[str, str]) -> Figure:
         if indicator == "gap_percent":
             axes.set_xscale("symlog", linthresh=_LEAST_GAP, linscale=0.5)
         samples = [own[indicator][np.isfinite(own[indicator])].to_numpy() for own in groups]
+        if indicator in IN_PERCENT:
+            samples, title = [100 * sample for sample in samples], f"{title} (% of range)"
         axes.boxplot(
             samples,
             orientation="horizontal",
@@ -141,7 +143,7 @@ def _boxes(scored: Scored, titles: dict[str, str]) -> Figure:
             flierprops={"markersize": 3},
         )
         values = np.concatenate(samples)
-        if indicator in ("igd_plus", "additive_epsilon") and len(values) and 0 < 30 * values.min() < values.max():
+        if indicator in IN_PERCENT and len(values) and 0 < 30 * values.min() < values.max():
             axes.set_xscale("log")
         elif indicator != "gap_percent":
             axes.locator_params(axis="x", nbins=4)

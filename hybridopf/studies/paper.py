@@ -180,14 +180,17 @@ def _settings(problem: Problem, scenario: int, results: dict[str, Result | None]
 
 
 def _draw(problem: Problem, points: pd.DataFrame, results: dict[str, Result | None], stem: Path) -> None:
-    from hybridopf.output.plots import COLOURS, Layer, layered_figure, save_figure
+    from hybridopf.output.drawing import layered_figure
+    from hybridopf.output.drawing.style import COLOURS, Layer
+    from hybridopf.output.plots import save_figure
 
-    colours = dict(zip(("hybrid", "spdea", "mode"), COLOURS, strict=False))
+    colours = {"hybrid": COLOURS[0], "spdea": COLOURS[1], "mode": COLOURS[3]}
     layers = [
         Layer(
             method,
             result.front[problem.objective_names].to_numpy(),
             {"marker": ".", "markersize": 3, "color": colours[method]},
+            shaded=method == "hybrid" and len(problem.objectives) > 2,
         )
         for method, result in reversed(results.items())
         if result

@@ -9,6 +9,7 @@ import pandas as pd
 from hybridopf.output.digest import TextTable, number
 
 FRONT_TITLES = {"hypervolume_share": "Hypervolume share", "igd_plus": "IGD+", "additive_epsilon": "Additive ε"}
+IN_PERCENT = "igd_plus", "additive_epsilon"  # where they are shown, as in `run`; the CSV files hold fractions
 TITLES = FRONT_TITLES | {"value": "Value"}
 _EFFORT = {
     "Feasible": ("feasible_share", ".0%"),
@@ -53,15 +54,18 @@ def _front_table(scenario: str, table: pd.DataFrame, tests: pd.DataFrame) -> Tex
     best = table["method"].iloc[int(table["hypervolume_share_median"].fillna(0).to_numpy().argmax())]
     tests, rows = tests[tests["indicator"] == "hypervolume_share"], []
     for row in table.to_dict("records"):
-        spreads = [
-            f"{_figure(row[f'{key}_median'], '.4f')} ({_figure(row[f'{key}_iqr'], '.4f')})" for key in FRONT_TITLES
-        ]
+        spreads = [_spread(row, indicator) for indicator in FRONT_TITLES]
         rows.append([row["method"], *spreads, *_cells(row, _EFFORT), *_against(tests, row["method"], best)])
     return TextTable(
         f"{scenario}. Median (interquartile range); Holm's p and A12 against {best}, by hypervolume",
         ["Method", *FRONT_TITLES.values(), *_EFFORT, "p", "A12"],
         rows,
     )
+
+
+def _spread(row: Mapping[Hashable, Any], indicator: str) -> str:
+    form = ".2%" if indicator in IN_PERCENT else ".4f"
+    return f"{_figure(row[f'{indicator}_median'], form)} ({_figure(row[f'{indicator}_iqr'], form)})"
 
 
 def _value_table(scenario: str, table: pd.DataFrame, tests: pd.DataFrame) -> TextTable:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridopf.analysis.indicators import Yardstick, sample_rows
+from hybridopf.analysis.indicators import Yardstick, sample_rows, spread_rows
 from hybridopf.analysis.validation import Reference, gap_figures, gap_goals, gap_percent
 from hybridopf.exact.methods.rounding import round_steps, steps_of
 from hybridopf.exact.methods.solver import Ipopt
@@ -74,7 +74,7 @@ def _too_few(yardstick: Yardstick, front: Floats, figures: dict[str, Any], thres
         return []
     return [
         f"Its points are near optimal, and it fails only for having {len(front)} points: as many of the reference's "
-        f"own would fail too, with a share of {even['hypervolume_share']:.4f} and ε {even['additive_epsilon']:.4g}."
+        f"own would fail too, with a share of {even['hypervolume_share']:.4f} and ε {even['additive_epsilon']:.2%}."
     ]
 
 
@@ -89,11 +89,7 @@ def _uneven(front: Floats, figures: dict[str, Any], thresholds: Thresholds) -> l
 def _spread_evenly(yardstick: Yardstick, count: int) -> Floats:
     """Choose reference points: the best in the first objective, then each time the furthest from those chosen."""
     z = yardstick.normalise(yardstick.points)
-    chosen, distance = [int(z[:, 0].argmin())], np.full(len(z), np.inf)
-    while len(chosen) < count:
-        distance = np.minimum(distance, np.linalg.norm(z - z[chosen[-1]], axis=1))
-        chosen.append(int(distance.argmax()))
-    return yardstick.points[chosen]
+    return yardstick.points[spread_rows(z, int(z[:, 0].argmin()), count)]
 
 
 def _stepped_yardstick(ipopt: Ipopt, reference: Reference) -> Yardstick:

@@ -31,7 +31,7 @@ class Thresholds:
         if (share := figures["hypervolume_share"]) < self.min_hypervolume:
             missed["min_hypervolume"] = f"hypervolume share {share:.4f} is below {self.min_hypervolume:g}"
         if (epsilon := figures["additive_epsilon"]) > self.max_epsilon:
-            missed["max_epsilon"] = f"additive ε {epsilon:.4g} is above {self.max_epsilon:g}"
+            missed["max_epsilon"] = f"additive ε {100 * epsilon:.4g}% is above {100 * self.max_epsilon:g}%"
         return missed
 
     def gaps_missed(self, figures: Mapping[str, Any]) -> dict[str, str]:
@@ -44,7 +44,7 @@ class Thresholds:
         if best := figures.get("optimum"):
             found = dict.fromkeys(found, ("the best point's gap", best["gap_percent"]))
         return {
-            name: f"{wording} (%) {value:.4g} is above {getattr(self, name):g}"
+            name: f"{wording} {value:.4g}% is above {getattr(self, name):g}%"
             for name, (wording, value) in found.items()
             if value > getattr(self, name)
         }
