@@ -63,6 +63,7 @@ class Written:
             except (ValueError, DeveloperError) as error:
                 raise InputError(f"Pyomo cannot write the model for IPOPT: {' '.join(str(error).split())}") from None
         self.model, self.text, self.variables = model, stream.getvalue(), list(info.variables)
+        self.constraints = list(info.constraints)  # in the order of their multipliers
         self._position = ComponentMap((variable, i) for i, variable in enumerate(self.variables))
         bounds = np.array([variable.bounds for variable in self.variables], float)
         self.lower = np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0])
