@@ -11,7 +11,6 @@ import networkx as nx
 import pytest
 
 import hybridopf
-from hybridopf.numerics import jit
 from tests.helpers import ROOT
 
 LAYERS = [
@@ -85,9 +84,3 @@ def test_every_flag_in_the_docs_exists(cli):
     for command, *words in lines:
         usage = cli(command, "--help").out
         assert all(word in usage for word in words if word.startswith("--")), (command, words)
-
-
-def test_the_kernel_cache_is_named_after_every_source_that_is_compiled_in():
-    names = {source.name for source in jit.compiled_sources(ROOT / "hybridopf")}
-    assert {"newton.py", "lanes.py", "grid.py", "pattern.py"} <= names
-    assert "console.py" not in names

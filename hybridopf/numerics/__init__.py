@@ -1,1 +1,1 @@
-"""What numerical code is written with: array types, compilation, and vector lanes."""
+"""What numerical code is written with: array types, compilation, vector lanes and helper threads."""

@@ -1,75 +1,54 @@
-"""Compilation with numba, cached outside the installation so that it may be read-only."""
+"""Compiled functions. numba makes their machine code once, in a process of its own, and later runs only load it."""
 
-import hashlib
-import logging
-import os
-import re
+import functools
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numba
-import platformdirs
+from hybridopf.numerics.kinds import classes_of, kind_of
+from hybridopf.numerics.machine_code import MachineCode, machine_code
 
-log = logging.getLogger("hybridopf")
-
-_IMPORT = re.compile(r"^(?:from (hybridopf[\w.]*) import (\([^)]*|.*)|import (hybridopf\.[\w.]+))", re.M)
-
-
-def compiled_sources(package: Path) -> list[Path]:
-    """The files with compiled functions, and all that they import, whose constants may be compiled in."""
-    texts = {source: source.read_text("utf-8") for source in package.rglob("*.py")}
-    waiting = [
-        source for source, text in texts.items() if "hybridopf.numerics.jit" in text or "numba.extending" in text
-    ]
-    found = set(waiting)
-    while waiting:
-        for origin, names, whole in _IMPORT.findall(texts[waiting.pop()]):
-            module = package.parent.joinpath(*(origin or whole).split("."))
-            submodules = [module / f"{name}.py" for name in re.findall(r"\w+", names)]
-            for source in (module.with_suffix(".py"), module / "__init__.py", *submodules):
-                if source in texts and source not in found:
-                    found.add(source)
-                    waiting.append(source)
-    return sorted(found)
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after the compiled sources.
-
-    numba notices a change in a function's own file only, not in the files it inlines from.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {__file__}".encode())
-    for source in compiled_sources(Path(__file__).parents[1]):
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hybridopf")
-    folder = Path(root) / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        pass
-    else:
-        if os.access(folder, os.W_OK):
-            if not any(folder.rglob("*.nbi")):
-                log.warning("Compiling the power flow. This happens once and takes some seconds.")
-            return folder
-    log.warning("Compiling the power flow. Set NUMBA_CACHE_DIR to a writable folder to keep the result.")
-    return None
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It allocates nothing and releases the GIL."""
-    folder = _cache_folder()
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy", _nrt=False)(function)
-    finally:
-        numba.config.CACHE_DIR = before
+STEPS: list[Callable[..., Any]] = []
 
 
 def step(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    return numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, forceinline=True)(function)
+    """Mark a function that kernels call, so that it is compiled into them."""
+    STEPS.append(function)
+    return function
+
+
+class Kernel:
+    """A function that is compiled for each kind of arguments that it is called with."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self._versions: list[tuple[MachineCode, tuple[type, ...]]] = []  # with the classes that it was called with
+
+    def __call__(self, *arguments: Any) -> Any:
+        for code, classes in self._versions:
+            if (result := code.call(arguments, classes)) is not classes:
+                return result
+        code, classes = self._add_version(arguments)
+        return code.call(arguments, classes)
+
+    def pack(self, arguments: tuple[Any, ...], words: int) -> int:
+        """Write arguments to the address `words`, and return the address of a C function that runs on them there."""
+        for code, classes in self._versions:
+            if code.pack(arguments, classes, words):
+                return code.run
+        code, classes = self._add_version(arguments)
+        code.pack(arguments, classes, words)
+        return code.run
+
+    def _add_version(self, arguments: tuple[Any, ...]) -> tuple[MachineCode, tuple[type, ...]]:
+        version = machine_code(self.function, kind_of(arguments)), tuple(classes_of(arguments))
+        self._versions.append(version)
+        return version
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Compile a function that Python calls. It allocates nothing and releases the GIL.
+
+    It takes numbers, arrays and named tuples of them, and returns nothing, a number or a tuple of numbers.
+    """
+    return Kernel(function)

@@ -1,1 +1,1 @@
-"""The compiled, batched Newton power flow and the stability indices. `solver` loads numba."""
+"""The compiled, batched Newton power flow and the stability indices."""

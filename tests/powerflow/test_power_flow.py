@@ -12,7 +12,6 @@ from tests.helpers import (
     objectives_of,
     plain_case,
     pypower,
-    start_process,
     tiny,
     voltages,
     with_controls,
@@ -129,18 +128,3 @@ def test_modal_takes_the_smallest_magnitude_even_if_negative(reactance):
     problem, expected = hybridopf.load(case, "modal"), objectives_of(pypower(case))["modal"]
     assert problem.evaluate(problem.case_controls).objectives[0, 0] == pytest.approx(expected)
     assert (expected < 0) == (reactance == -0.9)
-
-
-def test_the_kernel_is_vector_code_and_its_first_compilation_is_announced(tmp_path):
-    code = (
-        "import hybridopf; from hybridopf.powerflow.newton import solve_batch as kernel\n"
-        "p = hybridopf.load('ieee30'); p.power_flow.solve(p.case_controls[None] * p.controls.scale, tolerance=1e-6)\n"
-        "hits = sum(kernel.stats.cache_hits.values())\n"
-        "print(hits, 0 if hits else kernel.inspect_llvm(kernel.signatures[0]).count('fmul contract <8 x double>'))"
-    )
-    (first, announced), (second, silent) = (
-        start_process(code=code, env={"NUMBA_CACHE_DIR": str(tmp_path)}).communicate() for _ in range(2)
-    )
-    assert int(first.split()[1]) > 100 and "Compiling" in announced
-    assert second.split()[0] == "1" and not silent
-    assert not list((ROOT / "hybridopf").rglob("*.nbi"))  # so the installation may be read-only

@@ -1,0 +1,107 @@
+"""Threads that help a kernel through a batch.
+
+Waking a sleeping thread and passing it the GIL takes a tenth of a millisecond, which is a good part of a batch. So
+after each job a helper keeps watching its mailbox for a while, in compiled code, where it starts the next at once.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hybridopf.numerics.arrays import Ints
+from hybridopf.numerics.atomics import read, replace, run_packed
+from hybridopf.numerics.jit import Kernel, kernel
+from hybridopf.numerics.machine_code import MOST_WORDS
+
+_STATE, _FUNCTION, _WORDS, _FAILED = range(4)  # in a mailbox
+_ASLEEP, _WATCHING, _POSTED, _RUNNING = range(4)  # its states
+_LOOKS = 1_500_000  # before a thread stops watching; about a millisecond
+_NAP = 1e-4  # seconds between later looks for the end of a long job
+
+
+@kernel
+def _serve(mailbox: Ints) -> None:
+    """Run the jobs that are posted, until none has come for a while."""
+    looks = 0
+    while looks < _LOOKS or not replace(mailbox, _STATE, _WATCHING, _ASLEEP):
+        looks += 1
+        if read(mailbox, _STATE) == _POSTED and replace(mailbox, _STATE, _POSTED, _RUNNING):
+            mailbox[_FAILED] = run_packed(mailbox[_FUNCTION], mailbox[_WORDS])
+            replace(mailbox, _STATE, _RUNNING, _WATCHING)
+            looks = 0
+
+
+@kernel
+def _post(mailbox: Ints, function: int, words: int) -> bool:
+    """Post a job, and tell whether the helper must be woken for it."""
+    mailbox[_FUNCTION], mailbox[_WORDS], mailbox[_FAILED] = function, words, 0
+    return not replace(mailbox, _STATE, _WATCHING, _POSTED) and replace(mailbox, _STATE, _ASLEEP, _POSTED)
+
+
+@kernel
+def _collect(mailbox: Ints) -> bool:
+    """Take back a job that has not started, or wait a while for its end. Tell whether the helper is free."""
+    replace(mailbox, _STATE, _POSTED, _WATCHING)
+    looks = 0
+    while looks < _LOOKS and read(mailbox, _STATE) == _RUNNING:
+        looks += 1
+    return looks < _LOOKS
+
+
+class _Helper:
+    def __init__(self) -> None:
+        self._mailbox, self._words = np.zeros(16, np.int64), np.zeros(MOST_WORDS, np.int64)
+        self._words_address = self._words.ctypes.data
+        self._bell = threading.Semaphore(0)
+        self._arguments: tuple[Any, ...] = ()  # kept alive while they are in use
+        for function in (_serve, _collect):  # compiled here, and before a job depends on them
+            function.pack((self._mailbox,), self._words_address)
+        threading.Thread(target=self._work, name="hybridopf helper", daemon=True).start()
+
+    def _work(self) -> None:
+        while self._bell.acquire():
+            _serve(self._mailbox)
+
+    def post(self, function: Kernel, arguments: tuple[Any, ...]) -> None:
+        self._arguments = arguments
+        if _post(self._mailbox, function.pack(arguments, self._words_address), self._words_address):
+            self._bell.release()
+
+    def collect(self) -> None:
+        while not _collect(self._mailbox):
+            time.sleep(_NAP)
+        if self._mailbox[_FAILED]:
+            raise RuntimeError("a kernel raised an error")
+        _free.append(self)
+
+
+_free: list[_Helper] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free.clear)  # a forked child inherits no threads
+
+
+def _take_helper() -> _Helper:
+    try:
+        return _free.pop()
+    except IndexError:
+        return _Helper()
+
+
+def share(function: Kernel, calls: Sequence[tuple[Any, ...]]) -> None:
+    """Make the first call here, and the others at the same time on helper threads.
+
+    The calls must draw their work from one counter, with `atomics.take_next`: a helper that is late is not waited
+    for, and its call is never made.
+    """
+    helpers = [_take_helper() for _ in calls[1:]]
+    try:
+        for helper, arguments in zip(helpers, calls[1:], strict=True):
+            helper.post(function, arguments)
+        function(*calls[0])
+    finally:
+        for helper in helpers:
+            helper.collect()
