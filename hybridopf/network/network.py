@@ -1,7 +1,7 @@
 """The part of a case that is in service, as typed arrays in per unit and radians."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,7 +30,7 @@ class Buses:
     vmin: Floats
     vmax: Floats
     is_slack: Bools
-    is_load: Bools  # no generator in service, and no terminal of a dispatched DC line
+    is_load: Bools  # no generator in service that holds a voltage, and no terminal of a dispatched DC line
     typed_pq: Bools
 
     def __len__(self) -> int:
@@ -118,8 +118,9 @@ class Network:
 
     @cached_property
     def generator_buses(self) -> Ints:
-        """In the order of their first units."""
-        return np.array(list(dict.fromkeys(self.units.bus.tolist())))
+        """The buses whose voltage is held, in the order of their first units."""
+        at = self.units.bus
+        return np.array(list(dict.fromkeys(at[~self.buses.is_load[at]].tolist())))
 
     @cached_property
     def slacks(self) -> list[tuple[int, int, list[int]]]:
@@ -181,8 +182,11 @@ def _with_repeats_numbered(labels: Iterable[str]) -> list[str]:
     return numbered
 
 
-def build_network(case: Case, dispatch_dc_lines: bool = False) -> Network:
-    """Check a case and keep what is in service. DC lines that are not dispatched become demand."""
+def build_network(case: Case, dispatch_dc_lines: bool = False, passive: Sequence[int] = ()) -> Network:
+    """Check a case and keep what is in service. DC lines that are not dispatched become demand.
+
+    The generators in the rows `passive` hold no voltage, so a bus that has no other stays a load bus.
+    """
     notes = list(case.notes)
     _check_buses(case)
     unit_at = _bus_rows(case, "gen", [col.GEN_BUS])[:, 0]
@@ -192,7 +196,8 @@ def build_network(case: Case, dispatch_dc_lines: bool = False) -> Network:
     branch_on = (case.branch[:, col.BR_STATUS] != 0) & connected[ends].all(axis=1)
     if not unit_on.any():
         raise InputError(f"{case.source}: no generator is in service")
-    has_unit = np.isin(np.arange(len(case.bus)), unit_at[unit_on])
+    holds_voltage = unit_on & ~np.isin(np.arange(len(case.gen)), passive)
+    has_unit = np.isin(np.arange(len(case.bus)), unit_at[holds_voltage])
     live, slack, island = energise(case, ends[branch_on], has_unit, notes)
     branch_on &= live[ends[:, 0]]
     position = np.cumsum(live) - 1

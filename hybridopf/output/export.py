@@ -6,7 +6,10 @@ import numpy as np
 
 from hybridopf.network import Case, format_case
 from hybridopf.network import columns as col
-from hybridopf.problem import Evaluation
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Evaluation, State
+
+_COST_POINTS = 11
 
 
 def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
@@ -20,10 +23,42 @@ def solved_case_text(point: Evaluation, name: str, origin: str) -> str:
     ]
     if any(entry.valve or entry.fuels for entry in problem.model.generators):
         lines.append("gencost is the case's own: MATPOWER has no form for valve points or fuels.")
+    if problem.generators.renewables and len(problem.case.gencost):
+        lines.append("A wind or solar unit's gencost joins points of its expected cost, and is exact at its Pg.")
+    if problem.model.carbon_tax:
+        lines.append(f"gencost leaves out the carbon tax of {problem.model.carbon_tax:g} $/t.")
+    if problem.model.load_scale != 1:
+        lines.append(f"Pd and Qd are {problem.model.load_scale:g} times those of the original case.")
+    lines += _devices(point)
     if len(problem.network.case.dcline):
         lines.append("The DC lines' transfers are part of Pd and Qd.")
     lines += _dispatched_transfers(point)
     return format_case(solved_case(point), name, "\n".join(lines))
+
+
+def _devices(point: Evaluation) -> list[str]:
+    """Name each SVC, TCSC and placed shifter, as MATPOWER's tables cannot."""
+    controls, x = point.problem.controls, point.controls[0]
+    held_in = {"added_susceptance": "part of its bus's Bs", "compensation": "taken off its branch's x"}
+    return [
+        f"{name} = {x.item(i)!r} {kind.unit}, {held_in.get(kind.parameter, 'as its angle')}"
+        for i, (name, kind) in enumerate(zip(controls.names, controls.kinds, strict=True))
+        if x[i] and (kind.parameter in held_in or i in controls.candidates)
+    ]
+
+
+def _with_expected_costs(gencost: Floats, state: State) -> Floats:
+    """Give each wind or solar unit a piecewise-linear cost that has a corner at its output."""
+    network, plants = state.problem.network, state.problem.generators.renewables
+    if not plants or not len(gencost):
+        return gencost
+    gencost = np.pad(gencost, ((0, 0), (0, max(col.COST + 2 * _COST_POINTS - gencost.shape[1], 0))))
+    for unit, plant in plants.items():
+        p, row = np.linspace(0, plant.rating, _COST_POINTS), gencost[network.units.row[unit]]
+        p[np.abs(p - state.pg[0, unit]).argmin()] = state.pg[0, unit]
+        row[[col.MODEL, col.NCOST]] = col.PIECEWISE_LINEAR, _COST_POINTS
+        row[col.COST : col.COST + 2 * _COST_POINTS] = np.column_stack([p * network.base_mva, plant.cost(p)]).ravel()
+    return gencost
 
 
 def _dispatched_transfers(point: Evaluation) -> list[str]:
@@ -57,7 +92,7 @@ def solved_case(point: Evaluation) -> Case:
     )
 
     generators, is_terminal = slice(network.generator_count), units.row >= len(case.gen)
-    has_generator = np.isin(np.arange(len(buses)), units.bus[generators])
+    has_generator = np.isin(np.arange(len(buses)), units.bus[generators]) & ~buses.is_load
 
     bus = case.bus.copy()
     bus[:, col.BUS_TYPE] = col.ISOLATED
@@ -100,6 +135,7 @@ def solved_case(point: Evaluation) -> Case:
         bus=bus,
         gen=gen[: len(case.gen)],
         branch=branch,
+        gencost=_with_expected_costs(case.gencost, state),
         dcline=case.dcline[:0],
         dclinecost=case.dclinecost[:0],
         branch_g=case.branch_g[:0],

@@ -12,7 +12,7 @@ import tomli_w
 from hybridopf.errors import InputError, listing
 from hybridopf.network import format_case
 from hybridopf.output.store import current, file_hash
-from hybridopf.problem import BUILT_IN, Problem, load
+from hybridopf.problem import Problem, load
 from hybridopf.problem.controls import kind_of
 from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
 from hybridopf.storage.files import read_arrays, read_json, read_text, to_json, write_file
@@ -43,7 +43,7 @@ def run_record(problem: Problem, settings: Mapping[str, Any] | None, own_optimis
         "format_version": FORMAT_VERSION,
         "name": problem.name,
         "problem_sha256": problem.sha256(),
-        "defined_in_python": [quantity.name for quantity in problem.quantities if quantity.name not in BUILT_IN],
+        "defined_in_python": [quantity.name for quantity in problem.quantities if not quantity.is_built_in],
         "own_optimiser": own_optimiser,
         "settings": settings,
     }
@@ -53,7 +53,7 @@ def write_inputs(folder: Path, problem: Problem, record: Mapping[str, Any]) -> N
     """run.json comes last, so where it is the others are too."""
     content = problem.model.model_dump(exclude_defaults=True)
     model = {"format_version": problem.model.format_version} | content | {"case": CASE}
-    write_file(folder / CASE, format_case(problem.network.case, "stored_case", f"The case of {problem.name}."))
+    write_file(folder / CASE, format_case(problem.case, "stored_case", f"The case of {problem.name}."))
     write_file(folder / MODEL, tomli_w.dumps(model))
     write_file(folder / RUN, to_json(record))
 

@@ -68,7 +68,7 @@ def common_summary(problem: Problem, payoff: "Payoff | None") -> dict[str, Any]:
         "objectives": names,
         "units": {objective.name: objective.unit for objective in problem.objectives},
         "labels": {objective.name: objective.title for objective in problem.objectives},
-        "case_sha256": problem.network.case.sha256(),
+        "case_sha256": problem.case.sha256(),
         "versions": _versions(),
         "relaxation": describe_relaxation(problem),
         "anchors": anchor_records(problem, payoff) if payoff else {},

@@ -11,7 +11,7 @@ import numpy as np
 
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import Curve
-from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective
+from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective, named_objective
 from hybridopf.problem.system import System
 
 
@@ -27,13 +27,13 @@ class Definition(System):
     def sha256(self) -> str:
         """A hash of the case's numbers and the model's statements. Python functions count by their names."""
         stated = self.model.model_dump(exclude={"case", "format_version"}, exclude_defaults=True)
-        content = [self.network.case.sha256(), stated, self.upper_bounds]
+        content = [self.case.sha256(), stated, self.upper_bounds]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
     @cached_property
     def quantities(self) -> tuple[Objective, ...]:
         """The objectives, then whatever else has an upper bound."""
-        bounded = [BUILT_IN[name] for name in self.model.preferences.bounds if name not in self.objective_names]
+        bounded = [named_objective(name) for name in self.model.preferences.bounds if name not in self.objective_names]
         return (*self.objectives, *bounded, *(constraint.quantity for constraint in self.constraints))
 
     @cached_property
@@ -52,7 +52,8 @@ class Definition(System):
     @cached_property
     def pieces(self) -> dict[int, tuple[Curve, ...]]:
         """The smooth pieces of the units that IPOPT can take only one piece at a time."""
-        return self.generators.pieces(self.unit_ranges, priced=BUILT_IN["cost"] in self.quantities)
+        priced = any(BUILT_IN["cost"] in quantity.parts for quantity in self.quantities)
+        return self.generators.pieces(self.unit_ranges, priced)
 
     @cached_property
     def convexified(self) -> Self:
@@ -67,12 +68,17 @@ class Definition(System):
         )
         return replace(self, generators=generators, controls=self.controls.without_gaps(self.controls.pg))
 
+    @cached_property
+    def with_every_place(self) -> Self:
+        """Without the limit on the number of devices, for solves that say themselves which places are vacant."""
+        return replace(self, controls=replace(self.controls, placements=())) if self.controls.placements else self
+
     def with_objectives(self, objectives: Sequence[Objective]) -> Self:
         """The same problem with other objectives; a bound on one that is left out still holds."""
-        kept = {objective.name for objective in objectives} | set(BUILT_IN)
+        kept = {objective.name for objective in objectives}
         bounds, moved = dict(self.model.preferences.bounds), []
         for objective in self.objectives:
-            if objective.name in bounds and objective.name not in kept:
+            if objective.name in bounds and objective.name not in kept and not objective.is_built_in:
                 moved.append(
                     Constraint(objective.name, objective.numeric, objective.symbolic, bounds.pop(objective.name))
                 )

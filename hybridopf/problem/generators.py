@@ -1,4 +1,4 @@
-"""What a model file adds to the generators: valve points, fuels, prohibited zones and emission."""
+"""What a model file adds to the generators: valve points, fuels, prohibited zones, emission, wind and sun."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from hybridopf.network import columns as col
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import MAX_PIECES, Costs, Curve, read_costs
 from hybridopf.problem.modelfile import Generator, ModelFile
+from hybridopf.problem.renewables.plant import Plant
 from hybridopf.problem.sharing import Sharing, plan_sharing
 from hybridopf.storage.schema import Document
 
@@ -22,6 +23,7 @@ class Generators:
     emission: Floats  # a row of α, β, γ, ω, μ for each unit; NaN where none is given
     allowed: tuple[Floats, ...]  # each unit's operating ranges in MW, as rows of (low, high)
     sharing: Sharing  # of Q among the units on a bus
+    renewables: Mapping[int, Plant]  # by unit; `active_cost` is 0 for them
 
     def pieces(self, allowed: Mapping[int, Floats], priced: bool) -> dict[int, tuple[Curve, ...]]:
         """The smooth pieces of each unit that has a choice of them or a valve point."""
@@ -34,7 +36,7 @@ class Generators:
         return found
 
 
-def build_generators(network: Network, model: ModelFile, document: Document) -> Generators:
+def build_generators(network: Network, model: ModelFile, renewable_units: list[int], document: Document) -> Generators:
     active, reactive = read_costs(network)
     limits = _p_limits(network)
     far = 2 * np.abs(network.buses.pd).sum() * network.base_mva + np.abs(limits[np.isfinite(limits)]).sum()
@@ -42,6 +44,9 @@ def build_generators(network: Network, model: ModelFile, document: Document) -> 
     emission, curves, seen = np.full((len(allowed), 5), np.nan), {}, set()
     emission[network.generator_count :] = 0  # a DC line emits nothing
     labels = network.unit_labels[: network.generator_count]
+    plants = {}
+    for unit, renewable in zip(renewable_units, model.renewables, strict=True):
+        plants[unit], emission[unit] = renewable.plant(network.base_mva), renewable.emission or 0
     for number, entry in enumerate(model.generators):
         label = f"{entry.bus}_{entry.unit}" if entry.unit > 1 else str(entry.bus)
         try:
@@ -50,6 +55,8 @@ def build_generators(network: Network, model: ModelFile, document: Document) -> 
             unit = labels.index(label)
             if unit in seen:
                 raise ValueError(f"generator {label} is described twice")
+            if unit in plants:
+                raise ValueError(f"generator {label} is one of the renewables; describe it there alone")
             seen.add(unit)
             if entry.valve or entry.fuels or (entry.zones and active):
                 curves[unit] = _curves(entry, active, unit, allowed[unit][0], network)
@@ -57,8 +64,10 @@ def build_generators(network: Network, model: ModelFile, document: Document) -> 
         except ValueError as error:
             raise document.error(["generators", number], str(error)) from None
         emission[unit] = entry.emission or np.nan
+    if model.carbon_tax and len(unknown := np.array(network.unit_labels)[np.isnan(emission[:, 0])]):
+        raise document.error(["carbon_tax"], f"it needs emission coefficients for generator {listing(unknown)}")
     sharing = plan_sharing(network, reactive)
-    return Generators(active and active.with_curves(curves), reactive, emission, tuple(allowed), sharing)
+    return Generators(active and active.with_curves(curves), reactive, emission, tuple(allowed), sharing, plants)
 
 
 def _p_limits(network: Network) -> Floats:

@@ -175,6 +175,8 @@ def _control_limits(state: State, x: Floats) -> Iterator[Limit]:
         lower, upper = controls.lower.item(i), controls.upper.item(i)
         if lower == upper:
             what = "fixed value"
+        elif nearest[i] == 0 and i in controls.candidates and lower <= value <= upper:
+            what = "one device too many: size"
         elif lower < value < upper:
             what = "step" if kind.section else "prohibited zone"
         else:

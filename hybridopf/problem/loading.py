@@ -10,15 +10,19 @@ from typing import Any
 import numpy as np
 
 from hybridopf.errors import InputError, listing, unknown
-from hybridopf.network import CASE_SUFFIXES, Case, Network, build_network, read_case
+from hybridopf.network import CASE_SUFFIXES, Case, Network, read_case
 from hybridopf.problem.controls import KINDS
 from hybridopf.problem.controls.kind import Sources
 from hybridopf.problem.controls.vector import Controls, hold_fixed, join_controls
 from hybridopf.problem.generators import Generators, build_generators
-from hybridopf.problem.modelfile import ModelFile, Preferences, WholeModelFile
+from hybridopf.problem.modelfile import LoadScale, ModelFile, Preferences, WholeModelFile
 from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective
+from hybridopf.problem.objectives.cost import COST, TOTAL_COST
+from hybridopf.problem.objectives.sums import named_objective, same_sum
 from hybridopf.problem.problem import Problem
-from hybridopf.storage.schema import Document, read_toml
+from hybridopf.problem.renewables.section import read_samples
+from hybridopf.problem.stated_network import stated_network
+from hybridopf.storage.schema import Document, Strict, read_toml
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -41,36 +45,68 @@ def load(
     bounds: Mapping[str, float] | None = None,
     weights: Mapping[str, float] | None = None,
     continuous: bool = False,
+    load_scale: float | None = None,
 ) -> Problem:
     """Read a bundled model, a model file, a case file or a PYPOWER dictionary.
 
-    `bounds` and `weights` add to the model's preferences. `continuous` drops the steps of its
-    devices.
+    An objective may be a weighted sum, such as "cost+100*loss". `bounds` and `weights` add to the model's
+    preferences. `continuous` drops the steps of its devices. `load_scale` multiplies the case's demand, in
+    place of the model's own factor.
 
     >>> load("ieee30", ["cost", "vdev"]).control_names[:2]
     ['pg_2', 'pg_5']
     """
     name, document, statement, case = _read(model)
-    network = _with_voltage_limits(build_network(case, statement.dc_lines == "dispatched"), statement)
-    if statement.dc_lines == "dispatched" and not len(case.dcline):
-        raise document.error(["dc_lines"], "the case has no dcline table")
-    generators = build_generators(network, statement, document)
-    if ruled := network.buses.number[list(generators.sharing.not_convex)].tolist():
-        note = "Reactive costs are not convex, so units share Q by their ranges and not at least cost, at buses"
-        network = replace(network, notes=(*network.notes, f"{note}: {listing(ruled)}."))
+    if load_scale is not None:
+        statement = _with_load_scale(statement, load_scale)
+    if continuous:
+        statement = statement.with_continuous_steps()
     if objectives is None:
-        default = ["cost", "loss"] if generators.active_cost else ["loss", "vdev"]
+        default = ["cost", "loss"] if len(case.gencost) else ["loss", "vdev"]
         chosen = _objectives(default if statement.objectives is None else statement.objectives, document)
     else:
         chosen = _objectives(objectives, Document(""))
     preferences = _preferences(statement.preferences, bounds or {}, weights or {}, chosen, document)
     statement = statement.model_copy(update={"objectives": [o.name for o in chosen], "preferences": preferences})
-    if continuous:
-        statement = statement.with_continuous_steps()
+    return _build(name, document, statement, case, chosen, tuple(constraints))
+
+
+def at_load_scale(problem: Problem, load_scale: float) -> Problem:
+    """Return the same problem with its case's demand multiplied by another factor."""
+    statement = _with_load_scale(problem.model, load_scale)
+    return _build(
+        problem.name, Document(problem.name), statement, problem.case, problem.objectives, problem.constraints
+    )
+
+
+class _Scale(Strict):
+    load_scale: LoadScale
+
+
+def _with_load_scale(statement: ModelFile, load_scale: float) -> ModelFile:
+    scale = float(load_scale) if isinstance(load_scale, np.number) else load_scale
+    return statement.model_copy(update=dict(Document("").parse(_Scale, {"load_scale": scale})))
+
+
+def _build(
+    name: str,
+    document: Document,
+    statement: ModelFile,
+    case: Case,
+    objectives: tuple[Objective, ...],
+    constraints: tuple[Constraint, ...],
+) -> Problem:
+    network, renewable_units = stated_network(case, statement, document)
+    generators = build_generators(network, statement, renewable_units, document)
+    if ruled := network.buses.number[list(generators.sharing.not_convex)].tolist():
+        note = "Reactive costs are not convex, so units share Q by their ranges and not at least cost, at buses"
+        network = replace(network, notes=(*network.notes, f"{note}: {listing(ruled)}."))
+    cost = TOTAL_COST if statement.renewables or statement.carbon_tax else COST
+    objectives = tuple(cost if objective.name == cost.name else objective for objective in objectives)
 
     controls = _controls(network, generators, statement, document)
-    _check_names([*(objective.name for objective in chosen), *(c.name for c in constraints)], constraints, controls)
-    free = Problem(name, statement, network, generators, controls, chosen, tuple(constraints))
+    _check_names(objectives, constraints, controls)
+    free = Problem(name, statement, network, generators, controls, objectives, constraints, case=case)
     problem = replace(free, controls=hold_fixed(controls, statement.fixed, lambda: free.case_controls, document))
     for quantity in problem.quantities:
         if quantity.lacks and (missing := quantity.lacks(problem)):
@@ -91,7 +127,7 @@ def _read(model: Source) -> tuple[str, Document, ModelFile, Case]:
     if path.suffix.lower() != ".toml":
         return path.stem, Document(str(path)), WholeModelFile(case=path.name), read_case(path)
     document, data = read_toml(path)
-    statement = document.parse(WholeModelFile, data)
+    statement = _with_samples_read(document.parse(WholeModelFile, data), path.parent, document)
     for folder in (path.parent, bundled("cases")):
         if os.path.isfile(folder / statement.case):  # noqa: PTH113 - Path.is_file raises on an overlong name
             return path.stem, document, statement, read_case(folder / statement.case)
@@ -99,44 +135,53 @@ def _read(model: Source) -> tuple[str, Document, ModelFile, Case]:
     raise document.error(["case"], f"{statement.case!r} is neither beside this file nor a bundled case ({names})")
 
 
+def _with_samples_read(statement: ModelFile, folder: Path, document: Document) -> ModelFile:
+    """Put each file's samples in the place of its name, so that a stored model and its hash hold them."""
+    renewables = list(statement.renewables)
+    for number, entry in enumerate(renewables):
+        if isinstance(entry.samples, str):
+            if not os.path.isfile(folder / entry.samples):  # noqa: PTH113
+                raise document.error(["renewables", number, "samples"], f"{entry.samples!r} is not beside this file")
+            renewables[number] = entry.model_copy(update={"samples": read_samples(folder / entry.samples)})
+    return statement.model_copy(update={"renewables": renewables})
+
+
 def _controls(network: Network, generators: Generators, model: ModelFile, document: Document) -> Controls:
-    chosen = {}
+    sources = {}
     for kind in KINDS.values():
         sections = getattr(model, kind.section) if kind.section else []
-        chosen[kind] = kind.choose(Sources(network, generators.allowed, sections, document))
-    return join_controls(network, chosen)
-
-
-def _with_voltage_limits(network: Network, model: ModelFile) -> Network:
-    buses = network.buses
-    limits = np.column_stack([buses.vmin, buses.vmax])
-    for where, given in ((buses.is_load, model.voltage.load), (~buses.is_load, model.voltage.generator)):
-        if given:
-            limits[where] = given
-    return replace(network, buses=replace(buses, vmin=limits[:, 0].copy(), vmax=limits[:, 1].copy()))
+        sources[kind] = Sources(network, generators.allowed, sections, document)
+    return join_controls(sources)
 
 
 def _objectives(wanted: Sequence[str | Objective] | str, document: Document) -> tuple[Objective, ...]:
+    items = wanted.split(",") if isinstance(wanted, str) else list(wanted)
+    own = {item.name: item for item in items if isinstance(item, Objective) and not item.terms}
     chosen = []
-    for item in wanted.split(",") if isinstance(wanted, str) else wanted:
+    for item in items:
         if isinstance(item, Objective):
-            if BUILT_IN.get(item.name, item) is not item:
+            if item.name in BUILT_IN and not item.is_built_in:
                 raise InputError(f"{item.name!r} is a built-in objective; give yours another name")
             chosen.append(item)
-        elif (key := str(item).strip().lower()) in BUILT_IN:
-            chosen.append(BUILT_IN[key])
-        else:
-            raise document.error(["objectives"], unknown("objective", item, BUILT_IN))
+            continue
+        try:
+            chosen.append(named_objective(str(item), own))
+        except ValueError as error:
+            raise document.error(["objectives"], str(error)) from None
     if not chosen:
         raise document.error(["objectives"], f"name at least one of: {listing(BUILT_IN)}")
     return tuple(chosen)
 
 
-def _check_names(names: list[str], constraints: Sequence[Constraint], controls: Controls) -> None:
+def _check_names(objectives: Sequence[Objective], constraints: Sequence[Constraint], controls: Controls) -> None:
+    names = [*(objective.name for objective in objectives), *(constraint.name for constraint in constraints)]
+    sums = {objective.name for objective in objectives if objective.terms}
     prefixes = "|".join({"qg", *(kind.prefix for kind in controls.kinds)})
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"{name!r} is named twice among the objectives and constraints")
+        if name in sums:
+            continue
         if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII) or re.match(rf"({prefixes})_?\d", name):
             raise InputError(f"{name!r} cannot name a column: use letters, digits and _, and no control's name")
     for constraint in constraints:
@@ -155,13 +200,30 @@ def _preferences(
 ) -> Preferences:
     added = Document("").parse(Preferences, {"bounds": dict(bounds), "weights": dict(weights)})
     names = [objective.name for objective in objectives]
-    known = list(dict.fromkeys([*names, *BUILT_IN]))
-    for origin, preferences, weighable in ((document, stated, known), (Document(""), added, names)):
-        for key, valid in (("bounds", known), ("weights", weighable)):
-            for name in getattr(preferences, key):
-                if name not in valid:
-                    raise origin.error(["preferences", key, name], unknown("objective", name, valid))
-    merged = Preferences(bounds=stated.bounds | added.bounds, weights=stated.weights | added.weights)
+    for_bounds, for_weights = {}, {}
+    for origin, preferences in ((document, stated), (Document(""), added)):
+        for text, value in preferences.bounds.items():
+            for_bounds[_name_meant(text, objectives, origin, "bounds")] = value
+        for text, value in preferences.weights.items():
+            name = _name_meant(text, objectives, origin, "weights")
+            if preferences is added and name not in names:
+                raise origin.error(["preferences", "weights", text], unknown("objective", text, names))
+            for_weights[name] = value
+    merged = Preferences(bounds=for_bounds, weights=for_weights)
     if not any(merged.weights.get(name, 1) for name in names):
         raise document.error(["preferences", "weights"], "at least one weight must be above 0")
     return merged
+
+
+def _name_meant(text: str, objectives: Sequence[Objective], origin: Document, key: str) -> str:
+    """Return the name of the objective that a preference is for. A weighted sum may be written in another way."""
+    names = [objective.name for objective in objectives]
+    if text in names or text in BUILT_IN:
+        return text
+    if text.isidentifier():
+        raise origin.error(["preferences", key, text], unknown("objective", text, dict.fromkeys([*names, *BUILT_IN])))
+    try:
+        meant = named_objective(text)
+    except ValueError as error:
+        raise origin.error(["preferences", key, text], str(error)) from None
+    return next((objective.name for objective in objectives if same_sum(objective, meant)), meant.name)

@@ -8,9 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hybridopf.problem.controls import KINDS
 from hybridopf.problem.controls.sections import Number, Pair, Range
+from hybridopf.problem.renewables.section import Renewable
 from hybridopf.storage.schema import Strict
 
 FORMAT_VERSION = 1
+
+LoadScale = Annotated[Number, Field(gt=0, le=100)]
 
 
 def _readable(version: int) -> int:
@@ -73,8 +76,11 @@ class ModelFile(Strict):
     case: str
     objectives: list[str] | None = None
     dc_lines: Literal["fixed", "dispatched"] = "fixed"
+    load_scale: LoadScale = 1.0
+    carbon_tax: Annotated[Number, Field(ge=0, le=1e9)] = 0.0  # $/t
     voltage: Voltage = Voltage()
     generators: list[Generator] = Field(default_factory=list)
+    renewables: list[Renewable] = Field(default_factory=list)
     fixed: dict[str, Annotated[float | Literal["case"], BeforeValidator(_held_value)]] = Field(default_factory=dict)
     preferences: Preferences = Preferences()
 

@@ -97,10 +97,18 @@ class State:
         voltage = self.vm * np.exp(1j * self.va)
         return voltage[:, branches.start] * np.exp(-1j * shift) / ratio, voltage[:, branches.end]
 
+    @property
+    def series(self) -> Complexes:
+        """The series admittances, with the TCSCs; one row for all candidates if there are none."""
+        branches = self.problem.network.branches
+        return branches.compensated(
+            self.problem.controls.parameter("compensation", np.zeros(len(branches)), self.setting)
+        )
+
     @cached_property
     def _branch_power(self) -> tuple[Complexes, Complexes]:
         branches, (start, end) = self.problem.network.branches, self.branch_ends
-        current, shunt = branches.series * (start - end), branches.shunt
+        current, shunt = self.series * (start - end), branches.shunt
         return start * np.conj(current + shunt * start), end * np.conj(shunt * end - current)
 
 

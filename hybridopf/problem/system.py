@@ -1,13 +1,13 @@
 """The plain data of a problem: its network, generators and controls. It knows no objectives."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hybridopf.errors import InputError, listing
-from hybridopf.network import Network
+from hybridopf.network import Case, Network
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.controls.vector import Controls
 from hybridopf.problem.generators import Generators
@@ -24,9 +24,10 @@ class System:
     network: Network
     generators: Generators
     controls: Controls
+    case: Case = field(kw_only=True)  # as it was read; the network's has the model's loads and added units
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @property
     def control_names(self) -> list[str]:

@@ -34,6 +34,32 @@ def through_shifter(model: Relaxed, key: Key, node: int, voltage: Phasor) -> Pha
     return combined(voltage, turn, {node: 1.0}, turn * radius)
 
 
+def through_tcsc(model: Relaxed, key: Key, node: int, across: Phasor) -> Phasor:
+    """Return the current I that a voltage drives through r + j (1 − k) x, where k = centre + radius · u.
+
+    With z the impedance at the centre, z I = across + j radius x u I. Here u is real, and the node is u z I,
+    magnified as a difference of voltages is in the cones.
+    """
+    low, high = model.domain.hull(key)
+    centre, radius = (low + high) / 2, (high - low) / 2
+    stored = 1 / model.problem.network.branches.series.item(key[1])
+    z, size = complex(stored.real, (1 - centre) * stored.imag), _magnification(stored)
+    drop = combined(across, size, {node: 1.0}, 1j * radius * stored.imag / z)
+    model.program.zero(model.products.of({node: 1.0}, drop).imag)
+    _add_unit_disc(model, key, node, drop, lambda u: centre + radius * min(max(u.real, -1), 1))
+    return combined(drop, 1 / (size * z), {}, 0.0)
+
+
+def highest_tcsc_node(stored: complex, low: float, high: float, across: float) -> float:
+    """Bound a TCSC's node for any part of the range low ≤ k ≤ high < 1, given a bound on the voltage across it."""
+    largest, least = (abs(complex(stored.real, (1 - k) * stored.imag)) for k in (low, high))
+    return _magnification(stored) * across * largest / least
+
+
+def _magnification(impedance: complex) -> float:
+    return max(1 / abs(impedance), 1.0) ** 0.25
+
+
 def _add_unit_disc(model: Relaxed, key: Key, node: int, voltage: Phasor, setting: Callable[[complex], float]) -> None:
     """|U|² ≤ |V|². The relaxation gains about the variance of u times this row's multiplier."""
     outer, inner = model.products.square(voltage), model.products.square({node: 1.0})
@@ -61,4 +87,5 @@ def bank_power(model: Relaxed, key: Key) -> Affine:
 
 # By parameter: what a device does to the voltage at a branch's from end, and what one at a bus draws.
 IN_BRANCHES = {"ratio": through_tap, "shift": through_shifter}
-AT_BUSES = {"susceptance": bank_power}
+AT_BUSES = {"susceptance": bank_power, "added_susceptance": bank_power}
+COMPENSATION = "compensation"  # a TCSC's, which changes the series impedance itself

@@ -36,10 +36,10 @@ class Relaxed:
         self.square: list[Affine] = []  # |V|² at each bus
         self.pg: list[Affine] = []
         self.qg: list[Affine] = []
-        self.drop: list[Affine] = []  # the squared voltage across each branch's series impedance
+        self.reactive_loss: list[Affine] = []  # in each branch's series impedance
         self.drawn: list[Affine] = []  # the complex power into each bus's branches and shunts
         self.mismatch = MISMATCH  # of each power balance
-        self.turned: dict[Key, tuple[int, Phasor, Phasor]] = {}  # a device's node, and the voltages before and after
+        self.turned: dict[Key, tuple[int, Phasor, Phasor]] = {}  # a device's node, and the phasors before and after
         self.readers: list[tuple[Key, Reader]] = []
         buses = problem.network.buses
         self._usual_power = 1 + float(np.hypot(buses.pd, buses.qd).sum())

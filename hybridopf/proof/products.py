@@ -11,7 +11,7 @@ Strengths = Mapping[tuple[int, int], tuple[float, complex]]  # of joined buses: 
 
 
 class Products:
-    """The nodes are the buses, and after them one for each tap and phase shifter."""
+    """The nodes are the buses, and after them one for each tap, phase shifter and TCSC."""
 
     def __init__(self, program: Program, highest: Sequence[float], cliques: Sequence[Sequence[int]]) -> None:
         """Add a variable for each node's square, and two for each pair of nodes in a clique."""

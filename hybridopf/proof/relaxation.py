@@ -17,7 +17,7 @@ from hybridopf.problem import Definition
 from hybridopf.proof.affine import Affine, total
 from hybridopf.proof.cliques import Cliques, in_loops
 from hybridopf.proof.conic import Conic, Program
-from hybridopf.proof.devices import AT_BUSES, IN_BRANCHES
+from hybridopf.proof.devices import AT_BUSES, COMPENSATION, IN_BRANCHES, highest_tcsc_node, through_tcsc
 from hybridopf.proof.domain import MISMATCH, WIDENING, Key, Split, feasible_domain
 from hybridopf.proof.model import Relaxed
 from hybridopf.proof.products import Phasor, Products, Strengths, combined, difference_basis
@@ -45,10 +45,15 @@ class Relaxation:
         self.device_nodes: dict[Key, int] = {}
         devices = []
         for branch, (start, end) in enumerate(ends):
-            if keys := [(name, branch) for name in IN_BRANCHES if (name, branch) in self.domain.allowed]:
+            if keys := [
+                (name, branch) for name in (*IN_BRANCHES, COMPENSATION) if (name, branch) in self.domain.allowed
+            ]:
                 nodes = range(len(highest), len(highest) + len(keys))
                 self.device_nodes |= zip(keys, nodes, strict=True)
                 highest += [highest[start] / min(self._least_ratio(branch), 1.0)] * len(keys)
+                if keys[-1][0] == COMPENSATION:
+                    impedance, across = 1 / branches.series.item(branch), highest[-1] + highest[end]
+                    highest[-1] = highest_tcsc_node(impedance, *self.domain.hull(keys[-1]), across)
                 devices.append([start, end, *nodes])
 
         self.shared = Program()
@@ -104,6 +109,8 @@ def add_branches(model: Relaxed, device_nodes: dict[Key, int]) -> None:
     """With U the voltage behind the tap and the shift, each end has |S| ≤ rating, where
 
     S_from = conj(y + y_c) |U|² − conj(y) U conj(V_t)   and   S_to = conj(y + y_c) |V_t|² − conj(y) V_t conj(U).
+
+    With a TCSC, y is not fixed, and the flows are written in its current I: U conj(I) and −V_t conj(I), and the shunts.
     """
     branches, products = model.problem.network.branches, model.products
     for k, (start, end) in enumerate(zip(branches.start.tolist(), branches.end.tolist(), strict=True)):
@@ -116,10 +123,20 @@ def add_branches(model: Relaxed, device_nodes: dict[Key, int]) -> None:
         inner = combined(inner, cmath.exp(-1j * shift) / ratio, {}, 0.0)
 
         series, shunt = branches.series.item(k).conjugate(), branches.shunt.item(k).conjugate()
-        square, mixed = products.square(inner), products.of(inner, {end: 1.0})
-        model.drop.append(square + model.square[end] - 2 * mixed.real)
-        for bus, own, across in ((start, square, mixed), (end, model.square[end], mixed.conjugate())):
-            power = (series + shunt) * own + -series * across
+        square = products.square(inner)
+        if (key := (COMPENSATION, k)) in device_nodes:
+            across = combined(inner, 1.0, {end: 1.0}, -1.0)
+            current = through_tcsc(model, key, device_nodes[key], across)
+            model.turned[key] = device_nodes[key], across, current
+            model.reactive_loss.append(products.of(across, current).imag)
+            from_power = products.of(inner, current) + shunt * square
+            to_power = products.of({end: -1.0}, current) + shunt * model.square[end]
+        else:
+            mixed = products.of(inner, {end: 1.0})
+            model.reactive_loss.append(series.imag * (square + model.square[end] - 2 * mixed.real))
+            from_power = (series + shunt) * square + -series * mixed
+            to_power = (series + shunt) * model.square[end] + -series * mixed.conjugate()
+        for bus, power in ((start, from_power), (end, to_power)):
             model.drawn[bus] += power
             if math.isfinite(rating := branches.rate.item(k) + WIDENING):
                 scale = max(rating, 1.0)
@@ -233,7 +250,7 @@ def _strengths(problem: Definition) -> Strengths:
 
 
 def _refuse_unknown_devices(problem: Definition) -> None:
-    known = {*IN_BRANCHES, *AT_BUSES}
+    known = {*IN_BRANCHES, *AT_BUSES, COMPENSATION}
     groups = [group for group in problem.controls.devices if len(group.elements)]
     if unknown := [group.kind.plural for group in groups if group.kind.parameter not in known]:
         raise InputError(f"{problem.name}: proven bounds do not support {listing(unknown)}")

@@ -68,7 +68,12 @@ def describe_limits(problem: Definition) -> str:
     for group in (group for group in controls.devices if len(group.elements)):
         low, high = controls.lower[group.columns].min(), controls.upper[group.columns].max()
         unit = "" if group.kind.near_one else f" {group.kind.unit}"
-        parts.append(f"{len(group.elements)} {group.kind.plural} within {low:g} to {high:g}{unit}")
+        searched = [own for own in controls.placements if own.columns[0] in range(len(controls.names))[group.columns]]
+        count = len(group.elements) - sum(len(own.columns) - own.count for own in searched)
+        places = f" at any of {len(group.elements)} places," if searched else ""
+        parts.append(f"{count} {group.kind.plural}{places} within {low:g} to {high:g}{unit}")
+    if problem.model.load_scale != 1:
+        parts.append(f"{problem.model.load_scale:g} times the case's demand")
     if problem.model.fixed:
         parts.append(f"{listing(problem.model.fixed)} fixed")
     bounded = [quantity.name for quantity in problem.quantities if quantity.convex]
@@ -93,6 +98,11 @@ def coverage_notes(problem: Definition) -> list[str]:
         notes.append(
             f"Angle limits that are one-sided, or 180° or more apart, are dropped, on branches {listing(wide)}. "
             "The bounds hold with them and without."
+        )
+    if problem.controls.placements:
+        notes.append(
+            "The number of devices is dropped: the proof lets every candidate place have one. "
+            "So the bounds hold for every placement, and the gaps include what more devices would gain."
         )
     return notes + assumptions(problem)
 

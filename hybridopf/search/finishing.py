@@ -11,6 +11,7 @@ from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.search.context import Search
 from hybridopf.search.patterns import PatternSearch, Site
+from hybridopf.search.placing import PlaceSearch
 
 MOST_BUSES = 500  # the local model is dense
 _POINTS_FOR_EACH = {2: 40, 3: 70}  # that are optimised, for each of `refine_points`
@@ -32,6 +33,7 @@ class Finisher:
         settings = search.settings
         self.search, self.archive = search, search.archive
         self.patterns = PatternSearch(search.ipopt, search.rng, settings.breed_steps, settings.model_steps)
+        self.places = PlaceSearch(search.ipopt, search.rng, len(search.problem.objectives) + 2 * settings.refine_points)
         self.is_curve = len(search.problem.objectives) == 2
         self.points_left = most_points(len(search.problem.objectives), settings.refine_points)
         self.optimised: set[bytes] = set()  # the objectives of the points that came from here
@@ -66,6 +68,7 @@ class Finisher:
             first += len(batch)
 
     def _optimise(self, sites: list[Site], evolving: list[Site]) -> None:
+        self.places.choose(sites, evolving)
         patterns = self.patterns
         if patterns.breeds:
             patterns.judge(

@@ -14,7 +14,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from hybridopf.api import resolve_settings
 from hybridopf.errors import InputError, unknown
 from hybridopf.exact.ipopt.locate import file_options
-from hybridopf.problem import BUILT_IN, Problem, load
+from hybridopf.problem import Problem, load
 from hybridopf.search.algorithms import entry_of
 from hybridopf.search.settings import SEEDINGS, Levels, Resolved
 from hybridopf.storage.files import to_json
@@ -122,7 +122,7 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
     scenarios: list[Scenario] = []
     for problem in _problems(study, home):
         name = f"{problem.name}: {', '.join(problem.objective_names)}"
-        identity = identify([q for q in problem.quantities if BUILT_IN.get(q.name) is not q])
+        identity = identify([q for q in problem.quantities if not q.is_built_in])
         key = digest(__version__, problem.sha256(), [identity.mark] if identity.mark else [])
         if any(other.key == key for other in scenarios):
             continue

@@ -45,6 +45,9 @@ def lifted(model, state):
     phasors = dict(enumerate(state.vm[0] * np.exp(1j * state.va[0])))
     for key, (node, before, after) in model.turned.items():
         factor = 1 / values[key] if key[0] == "ratio" else np.exp(-1j * values[key])
+        if key[0] == "compensation":  # from the voltage across the branch to its current
+            stored = 1 / model.problem.network.branches.series[key[1]]
+            factor = 1 / complex(stored.real, (1 - values[key]) * stored.imag)
         wanted = factor * sum(weight * phasors[i] for i, weight in before.items())
         phasors[node] = (wanted - sum(weight * phasors[i] for i, weight in after.items() if i != node)) / after[node]
     for (i, j), column in model.products.columns.items():
@@ -207,7 +210,7 @@ def test_each_bundled_models_optimum_meets_every_row(model):
     problem = hybridopf.load(model, "loss", continuous=True)
     anchor = hybridopf.anchors(problem, threads=1)["anchors"]["loss"]["controls"]
     problem = hybridopf.load(model, [name for name in CONVEX if name != "emission" or "30" in model], continuous=True)
-    found = problem.evaluate([anchor[name] for name in problem.control_names])
+    found = problem.with_every_place.evaluate([anchor[name] for name in problem.control_names])
     assert found.feasible[0]
     check_lifted(Relaxation(problem, chordal_cliques(problem.network)), (), found.state, found.objectives[0])
 

@@ -9,7 +9,7 @@ from hybridopf.exact.ipopt.backend import Backend, Written
 from hybridopf.exact.ipopt.embedded import Embedded, refuse_external_functions
 from hybridopf.exact.ipopt.solving import solve_with
 from hybridopf.exact.model.formulation import add_quantities, build_network_model, load_state
-from hybridopf.problem import BUILT_IN, Objective, Problem, State, evaluate
+from hybridopf.problem import Objective, Problem, State, evaluate
 from hybridopf.problem.evaluation import measure
 
 _POINTS = 4
@@ -17,7 +17,7 @@ _POINTS = 4
 
 def check_forms(problem: Problem, backend: Backend) -> None:
     """Compare them at a few solved points that lie well apart."""
-    own = [q for q in problem.quantities if q.symbolic and BUILT_IN.get(q.name) is not q]
+    own = [q for q in problem.quantities if q.symbolic and not q.is_built_in and not q.terms]
     for quantity in own:
         _check_solvable(problem, quantity, backend)
     for state in _states(problem) if own else ():

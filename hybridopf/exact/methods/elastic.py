@@ -93,7 +93,7 @@ class Elastic:
     def _soften_generation(self) -> None:
         """The units on one bus have one limit on Q between them, as they have in the power flow."""
         model, network = self._model, self.problem.network
-        q_excess = {bus: self._new_excess("Q") for bus in network.generator_buses.tolist()}
+        q_excess = {bus: self._new_excess("Q") for bus in dict.fromkeys(network.units.bus.tolist())}
         for label, bus in zip(network.unit_labels, network.units.bus.tolist(), strict=True):
             pg, qg = model.pg[label], model.qg[label]
             self._soften(pg, pg.lb, pg.ub, self._new_excess("P"))

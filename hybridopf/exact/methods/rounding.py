@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from hybridopf.exact.methods.places import round_places
 from hybridopf.exact.methods.solver import Ipopt
 from hybridopf.exact.model.goal import AUGMENTATION, Goal, Solution
 from hybridopf.exact.model.pieces import pieces_at
@@ -45,12 +46,13 @@ def round_steps(
     rng: np.random.Generator | None = None,
     thorough: bool = False,
 ) -> list[Solution]:
-    """For each solved relaxed solution, the best for its goal with every step on its grid.
+    """For each solved relaxed solution, the best for its goal with whole devices and every step on its grid.
 
     Where rounding all steps at once loses more than `rounding_tolerance` of a range, they are also rounded in
     stages, so that the others can make up for it. `thorough` spends more solves on those stages.
     """
     problem, count = ipopt.problem, len(ipopt.problem.controls.stepped)
+    relaxed = round_places(ipopt, relaxed, goals)
     if not count and all(solution.pieces is not None for solution in relaxed):
         return list(relaxed)
     goals = [

@@ -82,6 +82,7 @@ class Ipopt:
 
     def solve(self, goals: Sequence[Goal]) -> list[Solution]:
         """A goal without pieces gets the best of all their combinations, or else their relaxation."""
+        goals = [self._placed(goal) for goal in goals]
         every = self._viable if is_enumerated(self.problem) else [None]
         variants = [[goal] if goal.pieces is not None else [replace(goal, pieces=p) for p in every] for goal in goals]
         found = iter(self._solve_each([_Attempt(goal) for own in variants for goal in own]))
@@ -92,6 +93,13 @@ class Ipopt:
             )
             for goal, own in zip(goals, variants, strict=True)
         ]
+
+    def _placed(self, goal: Goal) -> Goal:
+        """Frozen steps ask for a usable point, so such a goal keeps the devices where its start has them."""
+        controls, start = self.problem.controls, goal.start or (goal.guide and goal.guide.point)
+        if not controls.placements or goal.vacant is not None or goal.frozen is None or not start:
+            return goal
+        return replace(goal, vacant=controls.vacant_in(start.controls))
 
     def count(self, status: str) -> None:
         self.solves[status] += 1
@@ -169,9 +177,11 @@ class Ipopt:
     def _program(self, attempt: _Attempt) -> Program:
         strictness = attempt.strictness
         forms, relaxed = self._quantities(attempt.goal, strictness), attempt.goal.pieces is None
-        key = (relaxed, strictness, *(form.name for form in forms))
+        placed = attempt.goal.vacant is not None
+        key = (relaxed, placed, strictness, *(form.name for form in forms))
         if key not in self._programs:
-            self._programs[key] = Program(self._known.convexified if relaxed else self._known, forms)
+            problem = self._known.convexified if relaxed else self._known
+            self._programs[key] = Program(problem.with_every_place if placed else problem, forms)
         return self._programs[key]
 
     def _replay(self, program: Program, goal: Goal, answer: Answer) -> Solution:

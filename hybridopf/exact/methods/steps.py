@@ -79,7 +79,7 @@ def branch_and_bound(
     With `to_beat`, it looks only for points that are better than those.
     """
     found = ipopt.solve(goals)
-    if not len(ipopt.problem.controls.stepped):
+    if not ipopt.problem.controls.has_choices:
         return found
     waiting = {}
     for row, (goal, relaxed) in enumerate(zip(goals, found, strict=True)):
@@ -139,8 +139,9 @@ def _request(
     program, controls = ipopt.program_of(centre), ipopt.problem.controls
     request = program.request(replace(goal, start=None, guide=centre, frozen=None, pieces=centre.pieces))
     chosen = controls.stepped if chosen is None else chosen
+    shares = program.share_positions  # of a device at each place, where places are relaxed: each is 0 or 1
     steps = {
-        "variables": program.control_positions[chosen],
-        "positions": [controls.allowed[i][:, 0] * controls.scale[i] for i in chosen],
+        "variables": np.r_[program.control_positions[chosen], shares],
+        "positions": [controls.allowed[i][:, 0] * controls.scale[i] for i in chosen] + [np.arange(2.0)] * len(shares),
     }
     return replace(request, x=centre.answer.x, method=(method, steps | arguments))

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from hybridopf.powerflow.starts import LinearFlow
 from hybridopf.problem import Objective, Problem, State
+from hybridopf.problem.objectives.sums import symbolic_form
 
 Model = Any
 
@@ -38,6 +39,7 @@ def build_network_model(problem: Problem, quantities: Sequence[Objective]) -> Mo
     add_capability_curves(model, problem)
     add_dc_lines(model, problem)
     add_relaxed_steps(model, problem)
+    add_relaxed_places(model, problem)
     add_branch_flows(model, problem)
     add_power_balance(model, problem)
     add_branch_limits(model, problem)
@@ -116,6 +118,22 @@ def add_relaxed_steps(model: Model, problem: Problem) -> None:
         group.kind.add_variables(model, dict(zip(group.keys, map(tuple, limits[group.columns].tolist()), strict=True)))
 
 
+def add_relaxed_places(model: Model, problem: Problem) -> None:
+    """A device may be split among its candidate places: share · low ≤ size ≤ share · high, and Σ share ≤ count.
+
+    That is the convex hull of the placements, and whole shares give the placements themselves.
+    """
+    controls, sizes = problem.controls, control_variables(model)
+    model.place_share = pyo.Var([controls.names[i] for i in controls.candidates], bounds=(0, 1), initialize=0.0)
+    model.placement = pyo.ConstraintList()
+    for placement in controls.placements:
+        shares = {i: model.place_share[controls.names[i]] for i in placement.columns.tolist()}
+        model.placement.add(sum(shares.values()) <= placement.count)
+        for i, share in shares.items():
+            for end in filter(None, sizes[i].bounds):
+                model.placement.add(sizes[i] / end <= share)
+
+
 def control_variables(model: Model) -> list[Any]:
     """List the variable of each control, in the order of the controls."""
     groups = model.problem.controls.groups.values()
@@ -131,8 +149,20 @@ def _parameter(model: Model, name: str, stored: Any) -> list[Any]:
     return values
 
 
+def _series_admittances(model: Model) -> list[tuple[Any, Any]]:
+    """List each branch's g and b: numbers, or expressions where it has a TCSC."""
+    stored, found = model.problem.network.branches.series, []
+    for y, compensation in zip(stored.tolist(), _parameter(model, "compensation", np.zeros(len(stored))), strict=True):
+        if isinstance(compensation, float):
+            found.append((y.real, y.imag))
+        else:
+            r, x = (1 / y).real, (1 - compensation) * (1 / y).imag
+            found.append((r / (r**2 + x**2), -x / (r**2 + x**2)))
+    return found
+
+
 def add_branch_flows(model: Model, problem: Problem) -> None:
-    """With U = V_f / τ, δ = θ_f − θ_t − shift, y = g + jb and each end's shunt y_c:
+    """With U = V_f / τ, δ = θ_f − θ_t − shift, y = g + jb = 1 / (r + j (1 − compensation) x) and each end's shunt y_c:
 
         S_from = U² conj(y + y_c) − conj(y) U V_t e^{+jδ}
         S_to = V_t² conj(y + y_c) − conj(y) U V_t e^{−jδ}
@@ -146,27 +176,30 @@ def add_branch_flows(model: Model, problem: Problem) -> None:
     model.injection_terms = {bus: [] for bus in model.buses}
     own = {bus: [0.0, 0.0] for bus in model.buses}
     ends = network.buses.number[branches.start], network.buses.number[branches.end]
-    fixed = [values.tolist() for values in (*ends, branches.series, branches.series + branches.shunt)]
+    fixed = [values.tolist() for values in (*ends, branches.shunt)]
+    series = _series_admittances(model)
+    model.series_susceptance = {k: b for k, (_, b) in zip(network.branch_labels, series, strict=True)}
     ratios, shifts = _parameter(model, "ratio", branches.ratio), _parameter(model, "shift", branches.shift)
-    for k, f, t, y, whole, ratio, shift in zip(network.branch_labels, *fixed, ratios, shifts, strict=True):
-        g, b = y.real, y.imag
+    for k, f, t, shunt, (g, b), ratio, shift in zip(network.branch_labels, *fixed, series, ratios, shifts, strict=True):
+        whole_g, whole_b = g + shunt.real, b + shunt.imag
         u, delta = model.vm[f] / ratio, model.va[f] - model.va[t] - shift
         uu, vv = u**2, model.vm[t] ** 2
         c, s = u * model.vm[t] * pyo.cos(delta), u * model.vm[t] * pyo.sin(delta)
         pf, qf, pt, qt = -g * c - b * s, b * c - g * s, -g * c + b * s, b * c + g * s
-        flows = whole.real * uu + pf, qf - whole.imag * uu, whole.real * vv + pt, qt - whole.imag * vv
+        flows = whole_g * uu + pf, qf - whole_b * uu, whole_g * vv + pt, qt - whole_b * vv
         for part, expression in zip(parts, (uu, vv, c, s, *flows), strict=True):
             found[part][k] = expression
         model.injection_terms[f].append((t, pf, qf))
         model.injection_terms[t].append((f, pt, qt))
         for bus, turns in ((f, ratio), (t, 1.0)):
-            own[bus][0] += whole.real / turns**2
-            own[bus][1] += whole.imag / turns**2
+            own[bus][0] += whole_g / turns**2
+            own[bus][1] += whole_b / turns**2
     for part in parts:
         model.add_component(part, pyo.Expression(model.branches, initialize=found[part]))
     susceptances = _parameter(model, "susceptance", network.buses.bs)
-    for bus, gs, bs in zip(model.buses, network.buses.gs.tolist(), susceptances, strict=True):
-        g, b = own[bus][0] + gs, own[bus][1] + bs
+    svcs = _parameter(model, "added_susceptance", np.zeros(len(network.buses)))
+    for bus, gs, bs, svc in zip(model.buses, network.buses.gs.tolist(), susceptances, svcs, strict=True):
+        g, b = own[bus][0] + gs, own[bus][1] + bs + svc
         model.injection_terms[bus].append((bus, g * model.vm[bus] ** 2, -b * model.vm[bus] ** 2))
 
 
@@ -208,7 +241,10 @@ def add_branch_limits(model: Model, problem: Problem) -> None:
 
 
 def add_quantities(model: Model, quantities: Sequence[Objective]) -> None:
-    forms = {quantity.name: quantity.symbolic(model) for quantity in quantities if quantity.symbolic}
+    """Give `model.quantity` each quantity that has a Pyomo form, and each part of a weighted sum."""
+    model.forms = {}
+    forms = {quantity.name: symbolic_form(model, quantity) for quantity in quantities if quantity.symbolic}
+    forms |= {name: form for name, form in model.forms.items() if name not in forms}
     model.quantity = pyo.Expression(list(forms), initialize=forms)
 
 
@@ -221,10 +257,14 @@ def add_upper_bounds(model: Model, problem: Problem) -> None:
 
 
 def flat_state(problem: Problem) -> State:
-    """Level voltages at angles that follow the phase shifts, with every control in the middle of its range."""
+    """Level voltages at angles that follow the phase shifts, with every control in the middle of its range.
+
+    A device whose place is searched is absent.
+    """
     network, controls = problem.network, problem.controls
     buses, units = network.buses, network.units
     setting = (controls.lower + controls.upper) / 2 * controls.scale
+    setting[controls.candidates] = 0
     shift = controls.parameter("shift", network.branches.shift, setting[None]).ravel()
     shifted = replace(network, branches=replace(network.branches, shift=shift))
     vm, va = np.clip(1.0, buses.vmin, buses.vmax), LinearFlow(shifted).no_load_angles()
@@ -241,6 +281,10 @@ def load_state(model: Model, state: State, quantities: Sequence[Objective]) -> N
     for name, rows in values.items():
         for variable, value in zip(model.component(name).values(), rows[0].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
+    sizes = state.setting[0] / controls.scale
+    for i, share in zip(controls.candidates.tolist(), model.place_share.values(), strict=True):
+        end = controls.upper[i] if sizes[i] > 0 else controls.lower[i]
+        share.value = min(float(sizes[i] / end), 1.0) if end else 0.0
     for quantity in quantities:
         if quantity.start:
             quantity.start(model, state)

@@ -40,6 +40,7 @@ class Goal:
     guide: "Solution | None" = None  # lends its multipliers
     frozen: Floats | None = None  # control values, NaN where free
     pieces: tuple[int, ...] | None = None  # else every combination, or their relaxation
+    vacant: tuple[int, ...] | None = None  # candidate places with no device; else relaxed, or the start's if frozen
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,8 @@ def combinations(problem: Problem) -> list[tuple[int, ...]]:
 def describe_relaxation(problem: Problem) -> str:
     """What the reference leaves out, in words."""
     steps = "steps relaxed" if len(problem.controls.stepped) else "no steps to relax"
+    if problem.controls.placements:
+        steps += "; places relaxed, so that each device may be split among its candidates"
     if not problem.pieces:
         return steps
     if is_enumerated(problem):

@@ -53,6 +53,7 @@ class Program:
         self._pg = written.positions(model.pg.values())
         self._voltage = written.positions([*model.vm.values(), *model.va.values()])
         self.control_positions = written.positions(control_variables(model))
+        self.share_positions = written.positions(model.place_share.values())
 
     def request(self, goal: Goal, options: str | None = None) -> Request:
         guide, scale = goal.guide, self.problem.controls.scale
@@ -79,6 +80,9 @@ class Program:
         if goal.frozen is not None:
             held = ~np.isnan(goal.frozen)
             lower[self.control_positions[held]] = upper[self.control_positions[held]] = (goal.frozen * scale)[held]
+        if goal.vacant:
+            vacant = self.control_positions[list(goal.vacant)]
+            lower[vacant] = upper[vacant] = 0.0
         self._pin_pieces(goal, lower, upper)
 
         duals = familiar.duals if familiar and options is None else None

@@ -1,6 +1,6 @@
 """The controls. Each kind is a module here and a line in `KINDS`; `vector` joins them into one row of numbers."""
 
-from hybridopf.problem.controls import capacitors, outputs, shifters, taps, voltages
+from hybridopf.problem.controls import capacitors, outputs, shifters, svcs, taps, tcscs, voltages
 from hybridopf.problem.controls.kind import Kind
 
 # In the order of their columns, which is the order in which the power flow's kernel reads them.
@@ -12,6 +12,8 @@ KINDS: dict[str, Kind] = {
         taps.Taps(),
         capacitors.Capacitors(),
         shifters.Shifters(),
+        svcs.Svcs(),
+        tcscs.Tcscs(),
     )
 }
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hybridopf.network import Network
 from hybridopf.numerics.arrays import Bools
-from hybridopf.problem.controls.kind import Allowed, Kind, Sources
+from hybridopf.problem.controls.kind import Kind, Sources
 
 
 def find_branches(network: Network, ends: tuple[int, ...], preferred: Bools) -> list[int]:
@@ -32,23 +32,26 @@ class BranchKind(Kind):
         """Mark the branches that have this device in the case."""
         raise NotImplementedError
 
-    def choose(self, sources: Sources) -> Allowed:
-        network, chosen = sources.network, {}
-        for number, section in enumerate(sources.sections):
-            place, found = (self.section, number, "branches"), []
-            if section.branches == "all":
-                found = np.flatnonzero(self.in_case(network)).tolist()
-                if not found:
-                    raise sources.document.error(place, self.none_in_case)
-            else:
-                for ends in section.branches:
-                    if not (branches := find_branches(network, ends, self.in_case(network))):
-                        raise sources.document.error(place, f"no branch {ends} is in service")
-                    found += branches
-            for branch in dict.fromkeys(found):  # papers list a pair once for each parallel transformer
-                if branch in chosen:
-                    raise sources.document.error(
-                        place, f"{self.prefix}_{network.branch_labels[branch]} is listed twice"
-                    )
-                chosen[branch] = section.intervals()
-        return chosen
+    def unfit(self, network: Network, searched: bool) -> tuple[Bools, str]:
+        """Mark the branches that cannot have this device, at a given or a searched place, and say why."""
+        return np.zeros(len(network.branches), bool), ""
+
+    def listed(self, sources: Sources, number: int) -> list[int]:
+        network, section, place = sources.network, sources.sections[number], (self.section, number, "branches")
+        unfit, why = self.unfit(network, searched=bool(getattr(section, "count", None)))
+        if section.branches == "lines":
+            if not (found := np.flatnonzero(~network.branches.is_transformer & ~unfit).tolist()):
+                raise sources.document.error(place, "the case has no line in service (a branch with ratio 0) for it")
+            return found
+        if section.branches == "all":
+            if not (found := np.flatnonzero(self.in_case(network)).tolist()):
+                raise sources.document.error(place, self.none_in_case)
+        else:
+            found = []
+            for ends in section.branches:
+                if not (branches := find_branches(network, ends, self.in_case(network))):
+                    raise sources.document.error(place, f"no branch {ends} is in service")
+                found += branches
+        for branch in (branch for branch in found if unfit[branch]):
+            raise sources.document.error(place, f"branch {network.branch_labels[branch]} {why}")
+        return list(dict.fromkeys(found))  # papers list a pair once for each parallel transformer

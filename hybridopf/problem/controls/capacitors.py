@@ -9,7 +9,7 @@ from hybridopf.errors import listing
 from hybridopf.network import Network
 from hybridopf.network import columns as col
 from hybridopf.numerics.arrays import Floats, Ints
-from hybridopf.problem.controls.kind import Allowed, Kind, Sources
+from hybridopf.problem.controls.kind import Kind, Sources
 from hybridopf.problem.controls.sections import Adjustable
 
 
@@ -25,19 +25,11 @@ class Capacitors(Kind):
     section = "capacitors"
     schema = CapacitorSection
     rounding_order = 1  # a bank's step is small, so it can make up for a tap's
-    headings = "q(?:cap|comp|shunt|sh|sc|svc|cb|c|s)|b(?:sh|c|s)|c|cb|sc|shunt(?:capacitor|var)?|cap|capacitor(?:bank)?"
+    headings = "q(?:cap|comp|shunt|sh|sc|cb|c|s)|b(?:sh|c|s)|c|cb|sc|shunt(?:capacitor|var)?|cap|capacitor(?:bank)?"
     table_units: ClassVar = {"pu": None, "mvar": 1, "kvar": 1e-3}
 
-    def choose(self, sources: Sources) -> Allowed:
-        position = {number: i for i, number in enumerate(sources.network.buses.number.tolist())}
-        chosen: Allowed = {}
-        for number, section in enumerate(sources.sections):
-            for bus in section.buses:
-                if bus not in position or position[bus] in chosen:
-                    cause = "is listed twice" if bus in position else "is not in the case, or is isolated"
-                    raise sources.document.error([self.section, number, "buses"], f"bus {bus} {cause}")
-                chosen[position[bus]] = section.intervals()
-        return chosen
+    def listed(self, sources: Sources, number: int) -> list[int]:
+        return self.buses_named(sources, number)
 
     def per_unit(self, network: Network) -> float:
         return 1 / network.base_mva

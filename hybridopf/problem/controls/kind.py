@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from hybridopf.network import Network
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem.controls.sections import Adjustable
@@ -43,7 +45,28 @@ class Kind:
 
     def choose(self, sources: Sources) -> Allowed:
         """Return the elements that are controls, and their allowed values."""
+        chosen: Allowed = {}
+        for number, section in enumerate(sources.sections):
+            for element in self.listed(sources, number):
+                if element in chosen:
+                    (key,) = self.keys(sources.network, np.array([element]))
+                    key, what = ("branches", f"{self.prefix}_{key}") if self.at_branches else ("buses", f"bus {key}")
+                    raise sources.document.error([self.section, number, key], f"{what} is listed twice")
+                chosen[element] = section.intervals()
+        return chosen
+
+    def listed(self, sources: Sources, number: int) -> list[int]:
+        """Return the elements that one of a device's sections names."""
         raise NotImplementedError
+
+    def buses_named(self, sources: Sources, number: int) -> list[int]:
+        """Find the buses whose numbers a section lists."""
+        position = {bus: i for i, bus in enumerate(sources.network.buses.number.tolist())}
+        for bus in sources.sections[number].buses:
+            if bus not in position:
+                cause = f"bus {bus} is not in the case, or is isolated"
+                raise sources.document.error([self.section, number, "buses"], cause)
+        return [position[bus] for bus in sources.sections[number].buses]
 
     def keys(self, network: Network, elements: Ints) -> list[Any]:
         """Return each element's index in the Pyomo model, which is also the rest of its column's name."""

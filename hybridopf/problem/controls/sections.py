@@ -21,15 +21,15 @@ def _branch_list(value: Any) -> Any:
     pairs = isinstance(value, list) and all(
         isinstance(item, list) and len(item) in (2, 3) and all(type(n) is int for n in item) for item in value
     )
-    if value != "all" and not (pairs and value):
-        raise ValueError(f'write "all" or a list of [from, to] bus numbers; found {value!r}')
+    if value not in ("all", "lines") and not (pairs and value):
+        raise ValueError(f'write "all" or a list of [from, to] bus numbers, or "lines"; found {value!r}')
     return value
 
 
 Number = Annotated[float, Field(strict=True)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Range = Annotated[Pair, AfterValidator(_ordered)]
-BranchList = Annotated[list[list[int]] | Literal["all"], BeforeValidator(_branch_list)]
+BranchList = Annotated[list[list[int]] | Literal["all", "lines"], BeforeValidator(_branch_list)]
 
 
 class Adjustable(Strict):
@@ -63,3 +63,17 @@ class Adjustable(Strict):
         allowed = self.intervals()
         bounds = [float(allowed[0, 0]), float(allowed[-1, 1])]
         return self.model_copy(update={"range": bounds, "step": None, "positions": None})
+
+
+class Placeable(Adjustable):
+    """With `count`, the section's places are candidates for that many devices."""
+
+    count: Annotated[int, Field(strict=True, ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _may_be_absent(self) -> Self:
+        if self.count and (self.step or self.positions):
+            raise ValueError("a device whose place is searched has a continuous size; give range, and no steps")
+        if self.count and self.range and not (self.range[0] <= 0 <= self.range[1] and any(self.range)):
+            raise ValueError(f"with count, the range must hold 0, which is no device, and more; found {self.range}")
+        return self

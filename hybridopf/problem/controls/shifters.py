@@ -11,10 +11,10 @@ from hybridopf.network import Network
 from hybridopf.network import columns as col
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem.controls.branches import BranchKind
-from hybridopf.problem.controls.sections import Adjustable, BranchList
+from hybridopf.problem.controls.sections import BranchList, Placeable
 
 
-class ShifterSection(Adjustable):
+class ShifterSection(Placeable):
     branches: BranchList
 
     @model_validator(mode="after")
@@ -38,6 +38,10 @@ class Shifters(BranchKind):
 
     def in_case(self, network: Network) -> Bools:
         return network.branches.shift != 0
+
+    def unfit(self, network: Network, searched: bool) -> tuple[Bools, str]:
+        why = 'has a shift in the case, so is no candidate for a new shifter; choose "lines" or list the candidates'
+        return self.in_case(network) & searched, why
 
     def per_unit(self, network: Network) -> float:
         return np.pi / 180

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridopf.errors import unknown
-from hybridopf.network import Network
 from hybridopf.numerics.arrays import Floats, Ints
-from hybridopf.problem.controls.kind import Allowed, Kind
+from hybridopf.problem.controls.kind import Kind, Sources
+from hybridopf.problem.controls.placement import Placement
 from hybridopf.storage.schema import Document
 
 
@@ -31,6 +31,7 @@ class Controls:
     allowed: tuple[Floats, ...]  # rows of (low, high): one range, the ranges between zones, or positions
     scale: Floats
     groups: Mapping[str, Group]  # by the parameter of the network that they set
+    placements: tuple[Placement, ...] = ()
 
     @cached_property
     def pg(self) -> slice:
@@ -79,17 +80,35 @@ class Controls:
         """The devices that have a choice of positions."""
         return np.array([i for i, kind in enumerate(self.kinds) if kind.section and len(self.allowed[i]) > 1], int)
 
+    @property
+    def has_choices(self) -> bool:
+        """Whether there are steps or places to choose, which IPOPT can only relax."""
+        return len(self.stepped) > 0 or len(self.placements) > 0
+
     @cached_property
     def _table(self) -> tuple[Ints, Floats]:
         return np.cumsum([0, *map(len, self.allowed)]), np.concatenate(self.allowed)
 
     def snap(self, x: Floats) -> Floats:
-        """The nearest allowed values, for one setting or for rows of them."""
+        """The nearest allowed values, for one setting or for rows of them. Of too many devices, the largest stay."""
         from hybridopf.problem.controls.snapping import snap_rows
 
         snapped = np.array(x, dtype=float, order="C")
-        snap_rows(snapped.reshape(-1, len(self.names)), *self._table)
+        rows = snapped.reshape(-1, len(self.names))
+        snap_rows(rows, *self._table)
+        for placement in self.placements:
+            placement.keep_largest(rows)
         return snapped
+
+    @cached_property
+    def candidates(self) -> Ints:
+        """The controls at the places among which the search chooses."""
+        return np.array([column for placement in self.placements for column in placement.columns], int)
+
+    def vacant_in(self, x: Floats) -> tuple[int, ...]:
+        """Return the candidates that get no device if those with one setting's largest sizes do."""
+        occupied = {column for placement in self.placements for column in placement.occupied(x).tolist()}
+        return tuple(column for column in self.candidates.tolist() if column not in occupied)
 
     def moved(self, control: int, value: float, steps: int) -> float:
         """The position `steps` away from a stepped control's value, turning back at an end."""
@@ -100,26 +119,48 @@ class Controls:
     def without_gaps(self, which: slice) -> "Controls":
         allowed = list(self.allowed)
         allowed[which] = np.column_stack([self.lower, self.upper])[which, None, :]
-        return replace(self, allowed=tuple(allowed))
+        filled = range(len(allowed))[which]
+        placements = tuple(placement for placement in self.placements if placement.columns[0] not in filled)
+        return replace(self, allowed=tuple(allowed), placements=placements)
 
 
-def join_controls(network: Network, chosen: Mapping[Kind, Allowed]) -> Controls:
+def join_controls(sources: Mapping[Kind, Sources]) -> Controls:
     names: list[str] = []
-    groups, scale = {}, []
-    for kind, allowed in chosen.items():
+    ranges: list[Floats] = []
+    groups, scale, placements = {}, [], []
+    for kind, own in sources.items():
+        network, allowed = own.network, kind.choose(own)
+        placements += _placements(kind, own, {element: len(names) + k for k, element in enumerate(allowed)})
+        ranges += allowed.values()
         elements = np.array(list(allowed), int)
         keys = kind.keys(network, elements)
         groups[kind.parameter] = Group(kind, elements, keys, slice(len(names), len(names) + len(keys)))
         names += [f"{kind.prefix}_{key}" for key in keys]
         scale += [kind.per_unit(network)] * len(keys)
-    ranges = tuple(ranges for allowed in chosen.values() for ranges in allowed.values())
-    return Controls(tuple(names), ranges, np.array(scale), groups)
+    return Controls(tuple(names), tuple(ranges), np.array(scale), groups, tuple(placements))
+
+
+def _placements(kind: Kind, sources: Sources, column_of: Mapping[int, int]) -> list[Placement]:
+    """Make one for each section that has fewer devices than places."""
+    placements = []
+    for number, section in enumerate(sources.sections):
+        if count := getattr(section, "count", None):
+            columns = np.array([column_of[element] for element in kind.listed(sources, number)])
+            if count > len(columns):
+                cause = f"more devices than places: {count} {kind.plural} cannot stand at {len(columns)}, one at each"
+                raise sources.document.error([kind.section, number, "count"], cause)
+            if count < len(columns):
+                placements.append(Placement(columns, count))
+    return placements
 
 
 def hold_fixed(
     controls: Controls, fixed: Mapping[str, float | str], stored: Callable[[], Floats], document: Document
 ) -> Controls:
-    """Apply [fixed]. A single control overrules its kind; a held device may stand between its steps."""
+    """Apply [fixed]. A single control overrules its kind; a held device may stand between its steps.
+
+    A candidate place that is held at 0 is ruled out, and one that is held at another size takes up a device.
+    """
     columns = range(len(controls.names))
     of_kind = {group.kind.prefix: columns[group.columns] for group in controls.groups.values()}
     held: dict[int, tuple[str, float]] = {}
@@ -135,4 +176,17 @@ def hold_fixed(
             valid = " or ".join(f"{low:g} to {high:g}" for low, high in ranges)
             raise document.error(["fixed", key], f"{controls.names[i]} = {value:g} is outside its limits, {valid}")
         allowed[i] = np.array([[value, value]])
-    return replace(controls, allowed=tuple(allowed))
+
+    placements = []
+    for placement in controls.placements:
+        free = np.array([i for i in placement.columns.tolist() if i not in held], int)
+        taken = [i for i in placement.columns.tolist() if i in held and held[i][1] != 0]
+        if (left := placement.count - len(taken)) < 0:
+            cause = f"{len(taken)} devices are held, and their section's count is {placement.count}"
+            raise document.error(["fixed", held[taken[-1]][0]], cause)
+        if left == 0:
+            for i in free:
+                allowed[i] = np.zeros((1, 2))
+        elif left < len(free):
+            placements.append(Placement(free, left))
+    return replace(controls, allowed=tuple(allowed), placements=tuple(placements))

@@ -2,6 +2,7 @@
 
 from hybridopf.problem.objectives import cost, emission, lindex, losses, modal, vdev
 from hybridopf.problem.objectives.base import BUILT_IN, Constraint, Objective
+from hybridopf.problem.objectives.sums import built_in_named, named_objective
 
 BUILT_IN |= {
     objective.name: objective
@@ -16,4 +17,4 @@ BUILT_IN |= {
     )
 }
 
-__all__ = ["BUILT_IN", "Constraint", "Objective"]
+__all__ = ["BUILT_IN", "Constraint", "Objective", "built_in_named", "named_objective"]

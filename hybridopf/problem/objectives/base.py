@@ -10,6 +10,7 @@ from hybridopf.problem.system import System
 
 Model = Any  # a pyomo.ConcreteModel; Pyomo loads only once a form is built
 Relaxed = Any  # a proof.model.Relaxed, whose expressions are affine
+Terms = tuple[tuple[float, "Objective"], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,21 @@ class Objective:
     lacks: Callable[[System], str | None] | None = None  # names the data that a problem is missing
     stricter: Callable[[], "Objective"] | None = None  # the form to try when this one understates the value
     convex: Callable[[Relaxed], Any] | None = None  # an expression that can be as low as the value, for proofs
+    terms: Terms = ()  # of a weighted sum
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         """A built-in objective is still itself in another process."""
         return (_built_in, (self.name,)) if _built_in(self.name) is self else super().__reduce_ex__(protocol)
+
+    @property
+    def parts(self) -> tuple["Objective", ...]:
+        """What a weighted sum adds up; any other objective is its own only part."""
+        return tuple(part for _, part in self.terms) or (self,)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether its name says all of it, so that it needs no Python code of the user's."""
+        return all(_built_in(part.name) is part for part in self.parts)
 
     @property
     def title(self) -> str:

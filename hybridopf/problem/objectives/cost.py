@@ -1,16 +1,20 @@
 """Total cost: the sum over the kinds of cost that a problem has."""
 
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any
 
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.objectives.base import CostKind, Model, Objective, Relaxed
+from hybridopf.problem.objectives.carbon_tax import CARBON_TAX
 from hybridopf.problem.objectives.gencost import GENCOST
+from hybridopf.problem.objectives.renewables import RENEWABLES
+from hybridopf.problem.objectives.sums import weighted_sum
 from hybridopf.problem.state import State
 from hybridopf.problem.system import System
 
-COST_KINDS = [GENCOST]
+COST_KINDS = [GENCOST, RENEWABLES, CARBON_TAX]
 
 
 def _kinds(problem: System) -> list[CostKind]:
@@ -43,5 +47,7 @@ COST = Objective(
     label="Fuel cost",
     start=_start,
     convex=_convex,
-    lacks=lambda problem: None if _kinds(problem) else "a gencost table, and the case has none",
+    lacks=lambda problem: None if GENCOST.applies(problem) else "a gencost table, and the case has none",
 )
+# The same quantity, under a label that is true of a model with renewables or a tax.
+TOTAL_COST = replace(weighted_sum(COST.name, ((1.0, COST),)), label="Total cost")

@@ -29,20 +29,18 @@ def _active_convex(model: Relaxed) -> Any:
 
 def _reactive(state: State) -> Floats:
     network, (start, end) = state.problem.network, state.branch_ends
-    return (np.abs(start - end) ** 2 * -network.branches.series.imag).sum(axis=1) * network.base_mva
+    return (np.abs(start - end) ** 2 * -state.series.imag).sum(axis=1) * network.base_mva
 
 
 def _reactive_symbolic(model: Model) -> Any:
     network = model.problem.network
-    pairs = zip(network.branch_labels, network.branches.series.imag.tolist(), strict=True)
+    pairs = model.series_susceptance.items()
     drops = (-b * (model.square_from[k] + model.square_to[k] - 2 * model.cosine[k]) for k, b in pairs)
     return sum(drops) * network.base_mva
 
 
 def _reactive_convex(model: Relaxed) -> Any:
-    network = model.problem.network
-    pairs = zip(model.drop, network.branches.series.imag.tolist(), strict=True)
-    return model.total(-b * drop for drop, b in pairs) * network.base_mva
+    return model.total(model.reactive_loss) * model.problem.network.base_mva
 
 
 LOSS = Objective("loss", _active, _active_symbolic, unit="MW", label="Active loss", convex=_active_convex)

@@ -10,6 +10,7 @@ from hybridopf.search.algorithms.spdea import SpDEA
 from hybridopf.search.context import BudgetSpent, Search
 from hybridopf.search.finishing import MOST_BUSES, Finisher, most_points
 from hybridopf.search.refinement import Refiner, blends
+from hybridopf.search.relocation import relocate
 from hybridopf.search.variation import Variation
 
 FIRST_REFINEMENT = 25  # generation
@@ -60,6 +61,10 @@ class Hybrid(SpDEA):
         parents, places = self.subpopulation()
         count = len(parents.x) - len(own_x)
         trials = rand_1_bin(parents.x, count, self.settings.f, self.settings.cr, self.rng)
+        if self.settings.step_moves and self.problem.controls.placements:
+            moved = trials[: count // 3]
+            moved[:] = parents.x[: len(moved)]
+            relocate(self.problem.controls, moved, self.rng)
         children = self.evaluate(np.vstack([trials, own_x]), np.vstack([parents.voltages[:count], own_voltages]))
         self.select(parents, places, children.take(slice(count)))
 
@@ -85,7 +90,7 @@ class Hybrid(SpDEA):
     def finishes(self) -> bool:
         """Whether every point is optimised at the end. A curve without steps has no need of that."""
         problem, settings = self.problem, self.settings
-        worthwhile = len(problem.controls.stepped) > 0 or len(problem.objectives) > 2
+        worthwhile = problem.controls.has_choices or len(problem.objectives) > 2
         return settings.finishing and settings.refine and worthwhile and len(problem.network.buses) <= MOST_BUSES
 
     def blend_into_holes(self) -> None:

@@ -45,7 +45,7 @@ class MINLP(Algorithm):
 
     @property
     def steps(self) -> float:
-        return -(-len(self.search.seeds) // _LEVELS_IN_A_STEP) if len(self.problem.controls.stepped) else 0
+        return -(-len(self.search.seeds) // _LEVELS_IN_A_STEP) if self.problem.controls.has_choices else 0
 
     @property
     def time_share(self) -> float:

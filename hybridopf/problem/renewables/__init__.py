@@ -1,0 +1,1 @@
+"""Wind and solar units: an uncertain resource, a power curve, and the prices of missing a schedule."""

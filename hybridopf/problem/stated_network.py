@@ -1,0 +1,93 @@
+"""The network that a model file makes of its case: scaled loads, wind and solar units, and voltage limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.errors import listing
+from hybridopf.network import Case, Network, build_network
+from hybridopf.network import columns as col
+from hybridopf.numerics.arrays import Floats
+from hybridopf.problem.costs import read_costs
+from hybridopf.problem.modelfile import ModelFile
+from hybridopf.problem.renewables.section import Renewable
+from hybridopf.storage.schema import Document
+
+
+def stated_network(case: Case, model: ModelFile, document: Document) -> tuple[Network, list[int]]:
+    """Return the network, whose case has the model's changes, and the unit of each of the model's renewables."""
+    dispatched = model.dc_lines == "dispatched"
+    if dispatched and not len(case.dcline):
+        raise document.error(["dc_lines"], "the case has no dcline table")
+    network, rows = build_network(_with_scaled_load(case, model.load_scale), dispatched), []
+    if model.renewables:
+        read_costs(network)  # a fault in the table is named before rows are added to it
+        case = network.case
+        for number, entry in enumerate(model.renewables):
+            try:
+                case, row = (
+                    _with_replaced(case, network, entry) if entry.replaces else _with_added(case, network, entry)
+                )
+                if row in rows:
+                    raise ValueError("this generator is replaced twice")
+            except ValueError as error:
+                raise document.error(["renewables", number, "bus"], str(error)) from None
+            rows.append(row)
+        passive = [row for row, entry in zip(rows, model.renewables, strict=True) if entry.holds_no_voltage]
+        network = build_network(case, dispatched, passive)
+    return _with_voltage_limits(network, model), np.searchsorted(network.units.row, rows).tolist()
+
+
+def _with_scaled_load(case: Case, scale: float) -> Case:
+    if scale == 1:
+        return case
+    bus = case.bus.copy()
+    bus[:, [col.PD, col.QD]] *= scale
+    return replace(case, bus=bus, notes=(*case.notes, f"Each bus's P and Q demand is {scale:g} times the case's."))
+
+
+def _with_replaced(case: Case, network: Network, entry: Renewable) -> tuple[Case, int]:
+    """Give a generator the plant's limits and no fuel cost. Also return its row."""
+    labels = network.unit_labels[: network.generator_count]
+    label = f"{entry.bus}_{entry.unit}" if entry.unit > 1 else str(entry.bus)
+    if label not in labels:
+        raise ValueError(f"no generator {label} is in service to be replaced; choose from: {listing(labels, 60)}")
+    row = network.units.row.item(labels.index(label))
+    gen, gencost = case.gen.copy(), case.gencost.copy()
+    gen[row, [col.PG, col.PMIN, col.PMAX]] = np.clip(gen[row, col.PG], 0, entry.rating), 0, entry.rating
+    gen[row, col.PC1 :] = 0
+    if entry.q:
+        gen[row, [col.QMIN, col.QMAX]] = entry.q
+    if len(gencost):
+        gencost[row] = _free_of_cost(gencost)
+    return replace(case, gen=gen, gencost=gencost), row
+
+
+def _with_added(case: Case, network: Network, entry: Renewable) -> tuple[Case, int]:
+    """Add a generator after the others, with no output. Also return its row."""
+    if entry.bus not in network.buses.number:
+        raise ValueError(f"bus {entry.bus} is not in the case, or is isolated")
+    at, row = np.flatnonzero(network.buses.number == entry.bus).item(), len(case.gen)
+    neighbours = network.units.vg[network.units.bus == at]
+    low, high = entry.q or (0, 0)
+    columns = {col.GEN_BUS: entry.bus, col.PMAX: entry.rating, col.QMIN: low, col.QMAX: high, col.GEN_STATUS: 1}
+    columns |= {col.MBASE: case.base_mva, col.VG: neighbours[-1] if len(neighbours) else network.buses.vm[at]}
+    gen, gencost, bus = np.vstack([case.gen, col.table(1, case.gen.shape[1], columns)]), case.gencost, case.bus.copy()
+    if len(gencost):  # after the active costs, and after the reactive ones if there are any
+        gencost = np.insert(gencost, list(range(row, len(gencost) + 1, row)), _free_of_cost(gencost), axis=0)
+    if network.buses.is_load[at] and not entry.holds_no_voltage:
+        bus[network.buses.row[at], col.BUS_TYPE] = col.PV
+    return replace(case, bus=bus, gen=gen, gencost=gencost), row
+
+
+def _free_of_cost(gencost: Floats) -> Floats:
+    return col.table(1, gencost.shape[1], {col.MODEL: col.POLYNOMIAL, col.NCOST: 1})[0]
+
+
+def _with_voltage_limits(network: Network, model: ModelFile) -> Network:
+    buses = network.buses
+    limits = np.column_stack([buses.vmin, buses.vmax])
+    for where, given in ((buses.is_load, model.voltage.load), (~buses.is_load, model.voltage.generator)):
+        if given:
+            limits[where] = given
+    return replace(network, buses=replace(buses, vmin=limits[:, 0].copy(), vmax=limits[:, 1].copy()))
