@@ -30,7 +30,7 @@ def build(function: Callable[..., Any], kind: Record) -> bytes:
 
 def _optimised_module(function: Callable[..., Any], kind: Record) -> Any:
     """Return the kernel with its steps and its entries, in LLVM's form."""
-    _replace_steps()
+    _replace_steps(function.__module__)
     dispatcher, types = numba.njit(**_OPTIONS)(function), tuple(map(numba_type, kind.members))
     dispatcher.compile(types)
     compiled = dispatcher.overloads[types]
@@ -46,12 +46,12 @@ def _optimised_module(function: Callable[..., Any], kind: Record) -> Any:
     return module
 
 
-def _replace_steps() -> None:
+def _replace_steps(kernel_module: str) -> None:
     """Put each step's compiled form in its place, in every module that has it."""
     for function in STEPS:
         if id(function) not in _compiled_steps:
             _compiled_steps[id(function)] = numba.njit(forceinline=True, **_OPTIONS)(function)
-    homes = {function.__module__ for function in STEPS}
+    homes = {kernel_module, *(function.__module__ for function in STEPS)}
     for name, module in list(sys.modules.items()):
         if name in homes or name.startswith("hybridopf."):
             names = vars(module)

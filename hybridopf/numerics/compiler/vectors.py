@@ -102,5 +102,7 @@ def register() -> None:
     _on_vectors(operator.neg, lambda builder, a: builder.fneg(a), _LANES)
     for name, operators in _ARITHMETIC.items():
         for python_operator in operators:
-            for pair in ((_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES)):
-                _on_vectors(python_operator, _instruction(name), *pair)
+            _on_vectors(python_operator, _instruction(name), _LANES, _LANES)
+            for number in (types.Number, types.Boolean):
+                _on_vectors(python_operator, _instruction(name), _LANES, number)
+                _on_vectors(python_operator, _instruction(name), number, _LANES)
