@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from hybridopf.api.running import resolve_settings
 from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.numerics.arrays import Floats
-from hybridopf.output.result import Result
+from hybridopf.output.referee import check_report_path, python_call, referee_page
+from hybridopf.output.result import PathLike, Result
 from hybridopf.problem import Problem, as_settings, evaluate
 from hybridopf.search.monitor import Monitor, Progress
+from hybridopf.storage.files import write_file
 from hybridopf.tables import TableSource, read_table
 from hybridopf.verdicts.decision import PASSING
 from hybridopf.verdicts.entries import claimed_entries, replayed_entries
@@ -32,6 +35,9 @@ def replay(
     exact: bool = False,
     headings: Mapping[str, str] | None = None,
     values: Values | None = None,
+    report: PathLike | None = None,
+    overwrite: bool = False,
+    command: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Replay a table of settings (a file, a DataFrame or an array), and give each point a verdict.
@@ -39,12 +45,16 @@ def replay(
     A printed number stands for all that round to it, unless `exact`. `headings` names columns that are not
     understood. `values` supplies controls that the table lacks, as in `{"qc": 0, "pg_2": "case"}`.
     A point that does not hold is "impossible" if a proof rules out its claims, which needs no settings.
+    `report` names an HTML page to write for a referee. It gives `command`, or else this call, as the way to repeat it.
 
     >>> problem = hybridopf.load("ieee30")
     >>> point = hybridopf.replay(problem, problem.upper, exact=True)["points"][0]
     >>> point["verdict"], point["violations"][0]["name"]
     ('fails', 'Qmin at bus 1')
     """
+    options = {"q_switching": q_switching, "exact": exact, "headings": headings, "values": values}
+    if report is not None:
+        check_report_path(Path(report), controls, overwrite)
     table, supplied = read_table(controls, problem, headings), supplied_controls(problem, values or {})
     if table.has_controls(problem):
         found = replay_table(problem, table, supplied, q_switching=q_switching, exact=exact, progress=progress)
@@ -53,7 +63,7 @@ def replay(
         problem, _ = with_claimed_objectives(problem, table)
         points, notes = unreplayed_points(problem, table), [*table.notes, "The table has no controls to replay."]
         notes += refute_claims(problem, table, points, np.arange(len(points)), exact=exact, progress=progress)
-    return {
+    judged = {
         "reading": table.reading,
         "passed": all(point["verdict"] in PASSING for point in points),
         "verdicts": count_verdicts(points),
@@ -61,6 +71,10 @@ def replay(
         "notes": notes,
         "points": points,
     }
+    if report is not None:
+        command = command or python_call("replay", problem, controls, options)
+        write_file(Path(report), referee_page(problem, controls, judged, options, command))
+    return judged
 
 
 def validate(
@@ -81,14 +95,19 @@ def validate(
     values: Values | None = None,
     solver: str = EMBEDDED,
     threads: int | None = None,
+    report: PathLike | None = None,
+    overwrite: bool = False,
+    command: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Judge a front from any tool in the problem's objectives. "passed" says whether it met the thresholds.
 
     Settings are judged as by `replay`. Every point gets a gap, unless `gap_points` limits them to an even sample;
     a claim that may beat the reference is checked in any case. At `split_gap` points, Bonmin has `level_seconds`
-    to split the gap into the price of the steps and the search's own.
+    to split the gap into the price of the steps and the search's own. `report` is as for `replay`.
     """
+    if report is not None:
+        check_report_path(Path(report), front, overwrite)
     counts = {"reference_points": points, "gap_points": gap_points, "split_gap": split_gap}
     settings = resolve_settings(
         problem, {"solver": solver, "threads": threads, "level_seconds": level_seconds, **counts}
@@ -120,7 +139,14 @@ def validate(
     ):
         split = settings.split_gap, settings.level_seconds
         judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute, split)
-    return {"reading": table.reading} | judged
+    judged = {"reading": table.reading} | judged
+    if report is not None:
+        options: dict[str, Any] = given | {"points": points, "gap_points": gap_points, "split_gap": split_gap or None}
+        options |= {"level_seconds": level_seconds, "solver": None if solver == EMBEDDED else solver}
+        options |= {"q_switching": q_switching, "exact": exact, "headings": headings, "values": values}
+        command = command or python_call("validate", problem, front, options)
+        write_file(Path(report), referee_page(problem, front, judged, options, command, reference.yardstick.points))
+    return judged
 
 
 def modal_analysis(

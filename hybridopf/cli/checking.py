@@ -1,9 +1,11 @@
 """Commands that check anybody's points."""
 
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import hybridopf
 from hybridopf.cli import options as o
@@ -18,10 +20,12 @@ Values = Annotated[
     list[str] | None,
     Option("--set", metavar="CONTROL=VALUE", help="Supply what the table lacks, as in pg_2=50, qc=0 or tap=case."),
 ]
+Report = Annotated[Path | None, Option(metavar="PAGE.html", help="Also write a one-page report for a referee.")]
 _FORMATS = ".csv, .xlsx, text, Markdown, LaTeX, .mat or .npy"
 
 
 def evaluate(
+    context: Context,
     model: o.Model,
     controls: Annotated[Path, Argument(help=f"A table of settings, in rows or in columns: {_FORMATS}.")],
     objectives: o.Objectives = None,
@@ -30,6 +34,8 @@ def evaluate(
     exact: Exact = False,
     headings: o.Headings = None,
     values: Values = None,
+    report: Report = None,
+    overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Replay settings, and give a verdict on each point's limits and claims.
@@ -45,8 +51,12 @@ def evaluate(
             exact=exact,
             headings=o.mapped_headings(headings),
             values=_values(values),
+            report=report,
+            overwrite=overwrite,
+            command=_command_line(context),
             progress=progress,
         )
+    _say_written(report)
     if json:
         emit_json(found)
     else:
@@ -54,11 +64,34 @@ def evaluate(
     raise Exit(int(not found["passed"]))
 
 
+def _command_line(context: Context) -> str:
+    """Write the command out again, without the flags that only say where its answer goes."""
+    words = ["hybridopf", str(context.info_name)]
+    for parameter in context.command.params:
+        value = context.params.get(str(parameter.name))
+        if parameter.param_type_name == "argument":
+            words.append(str(value))
+        elif parameter.name in ("report", "overwrite", "json", "threads") or value in (None, parameter.default):
+            continue
+        elif value is True:
+            words.append(parameter.opts[0])
+        else:
+            for item in value if isinstance(value, list | tuple) else [value]:
+                words += [parameter.opts[0], str(item)]
+    return shlex.join(words)
+
+
+def _say_written(report: Path | None) -> None:
+    if report:
+        print(f"Written to {report}", file=sys.stderr)
+
+
 def _values(items: list[str] | None) -> dict[str, str]:
     return o.pairs([part.lower() for item in items or [] for part in item.split(",")], "--set", "pg_2=50")
 
 
 def validate(
+    context: Context,
     model: o.Model,
     front: Annotated[Path, Argument(help=f"A table of objectives, with or without controls: {_FORMATS}.")],
     objectives: Annotated[str | None, Option(help="Default: those the table has, or else the model's.")] = None,
@@ -82,6 +115,8 @@ def validate(
     values: Values = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
+    report: Report = None,
+    overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Judge a front from any tool against the ε-constraint reference.
@@ -115,8 +150,12 @@ def validate(
             values=_values(values),
             solver=solver,
             threads=threads,
+            report=report,
+            overwrite=overwrite,
+            command=_command_line(context),
             progress=progress,
         )
+    _say_written(report)
     if json:
         emit_json(verdict)
     else:

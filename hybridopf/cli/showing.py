@@ -7,6 +7,7 @@ from typer import Option
 
 import hybridopf
 from hybridopf.cli import options as o
+from hybridopf.cli.console import progress_bar
 from hybridopf.errors import InputError
 
 Overlays = Annotated[
@@ -39,10 +40,21 @@ def report(
     folder: o.Folder,
     out: Annotated[Path | None, Option(metavar="PAGE.html", help="Default: report.html in the folder.")] = None,
     overwrite: o.Overwrite = False,
+    overlay: Overlays = None,
+    headings: o.Headings = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For pricing the points' limits with IPOPT.")] = 30.0,
 ) -> None:
-    """Write a run's HTML report, on which points can be picked."""
+    """Write a run's HTML report: the front, and for any point why it is there."""
     path = out or folder / "report.html"
-    hybridopf.load_result(folder).report(path, overwrite=overwrite or out is None)
+    with progress_bar() as progress:
+        hybridopf.load_result(folder).report(
+            path,
+            overwrite=overwrite or out is None,
+            overlay=_titled_files(overlay),
+            headings=o.mapped_headings(headings),
+            time_limit=time_limit,
+            progress=progress,
+        )
     print(f"Written to {path}")
 
 

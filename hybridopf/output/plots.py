@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 
 _HOLLOW = {"markerfacecolor": "none"}
 _OVERLAY_COLOURS = "#C2185B", "#6A3D9A", "#8C510A", "#000000"  # none is in the front's colour scale
+_VERDICT_MARKS = {
+    "holds": ("o", COLOURS[0]),
+    "holds within digits": ("s", COLOURS[0]),
+    "undecided": ("D", COLOURS[6]),
+    "fails": ("^", COLOURS[1]),
+    "impossible": ("X", _OVERLAY_COLOURS[0]),
+}
 
 
 def front_figure(
@@ -71,6 +78,18 @@ def overlay_layers(overlays: Sequence["Overlay"]) -> list[Layer]:
         style = {"marker": marker, "color": colour, "markersize": 5 if len(overlay.points) < 50 else 3, "zorder": 6}
         layers.append(Layer(overlay.title, overlay.points, _HOLLOW | style, names=overlay.labels))
     return layers
+
+
+def verdicts_figure(
+    groups: Mapping[str, tuple[Floats, Sequence[str]]], reference: Floats, titles: Sequence[str]
+) -> Figure:
+    """Draw a table's points beside the reference. `groups` has the points and the labels of each verdict."""
+    layers = [reference_layer(reference, shaded=len(titles) > 2)]
+    for verdict, (points, labels) in groups.items():
+        marker, colour = _VERDICT_MARKS[verdict]
+        style = _HOLLOW | {"marker": marker, "color": colour, "markersize": 5 if len(points) < 50 else 2.5, "zorder": 6}
+        layers.append(Layer(f"{verdict.capitalize()} ({len(points)})", points, style, names=labels))
+    return layered_figure(layers, titles)
 
 
 def bounds_figure(points: Floats, titles: Mapping[str, str], proof: Mapping[str, Any]) -> Figure:

@@ -1,69 +1,79 @@
-"""One HTML page that needs no network: tables, figures, and fronts to pick points from."""
+"""A run's report: the front first, and for any point of it why it is there."""
 
-import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader
 
+from hybridopf.analysis.indicators import spread_rows
+from hybridopf.analysis.prices import price_points
+from hybridopf.analysis.slopes import front_slopes, objective_spans
 from hybridopf.numerics.arrays import Floats
-from hybridopf.output.digest import TextTable, run_tables
-from hybridopf.problem import Evaluation
-
-BINDING = 1e-4  # per unit to spare
-
-
-def explorable(title: str, points: Evaluation, selected: int) -> dict[str, Any]:
-    """What the page needs to show any of these points."""
-    problem = points.problem
-    network, controls, order = problem.network, problem.controls, problem.network.buses.number.argsort()
-    slacks = network.solved_units.tolist()
-    names = [*(f"pg_{network.unit_labels[unit]}" for unit in slacks), *controls.names]
-    settings = np.hstack([points.state.pg[:, slacks] * network.base_mva, points.controls])
-    limits: dict[str, int] = {}
-    binding = [
-        [
-            limits.setdefault(f"{limit.name}: {limit.limit:.6g} {limit.unit}", len(limits))
-            for limit in points.limits_within(row, BINDING)
-        ]
-        for row in range(len(settings))
-    ]
-    return {
-        "title": title,
-        "labels": [objective.title for objective in problem.objectives],
-        "objectives": points.objectives.tolist(),
-        "selected": selected,
-        "names": names,
-        "units": ["MW"] * len(slacks) + [kind.unit for kind in controls.kinds],
-        "settings": settings.round(4).tolist(),
-        "buses": network.buses.number[order].tolist(),
-        "vmin": _finite(network.buses.vmin[order]),
-        "vmax": _finite(network.buses.vmax[order]),
-        "vm": points.state.vm[:, order].round(4).tolist(),
-        "limits": list(limits),
-        "binding": [sorted(own) for own in binding],
-    }
+from hybridopf.output.conclusion import conclusion
+from hybridopf.output.digest import run_tables
+from hybridopf.output.explorer import explorable, most_points, packed
+from hybridopf.output.overlay import Overlay
+from hybridopf.output.pages import fill, plotting_library
+from hybridopf.problem import Evaluation, Problem
+from hybridopf.search.monitor import Progress
 
 
-def _finite(limits: Floats) -> list[float | None]:
-    return [limit if np.isfinite(limit) else None for limit in limits.tolist()]
-
-
-def page(
-    title: str,
-    notes: Sequence[str],
-    tables: Sequence[TextTable],
-    fronts: Sequence[Mapping[str, Any]],
-    figures: Sequence[tuple[str, bytes]] = (),
-    appendix: Sequence[TextTable] = (),
+def run_report(
+    problem: Problem,
+    summary: Mapping[str, Any],
+    front: Floats,
+    reference: Floats,
+    solve_rows: Callable[[list[int]], Evaluation],
+    overlays: Sequence[Overlay],
+    time_limit: float,
+    progress: Progress | None,
 ) -> str:
-    template = Environment(loader=PackageLoader("hybridopf.output"), autoescape=True).get_template("report.html")
-    images = [(caption, base64.b64encode(png).decode()) for caption, png in figures]
-    return template.render(title=title, notes=notes, tables=tables, fronts=fronts, images=images, appendix=appendix)
+    """Make the page from the objectives of a front and its reference. `solve_rows` gives the front's power flows.
 
+    Points are taken from coarse to fine, so that those for which there is room, or time to price, lie evenly.
+    """
+    span = objective_spans(front)
+    order = spread_rows(front / span, summary["compromise"]["row"], most_points(problem)).tolist()
+    rows = sorted(order)
+    places, points = np.searchsorted(rows, order).tolist(), solve_rows(rows)
+    prices = price_points(problem, points, places, span, time_limit=time_limit, progress=progress)
 
-def run_report(summary: Mapping[str, Any], front: Evaluation) -> str:
     title = f"{summary['model']}: {', '.join(summary['objectives'])}"
-    notes = [*summary["notes"], *summary.get("proof", {}).get("notes", [])]
-    return page(title, notes, run_tables(summary), [explorable(title, front, summary["compromise"]["row"])])
+    shown = explorable(title, points, places[0], prices, rows) | {
+        "values": packed(front[rows], "<f8"),
+        "slopes": packed(front_slopes(front)[rows]),
+        "unpickable": packed(np.delete(front, rows, axis=0), "<f8"),
+        "reference": packed(reference, "<f8"),
+        "anchors": _anchors(summary),
+        "proof": summary.get("proof"),
+        "convergence": summary.get("convergence"),
+        "overlays": [{"title": o.title, "labels": list(o.labels), "points": packed(o.points, "<f8")} for o in overlays],
+    }
+    return fill(
+        "report.html",
+        title=title,
+        conclusion=conclusion(summary),
+        gaps=_what_is_left_out(len(front), len(rows), len(prices), time_limit),
+        notes=[*summary["notes"], *summary.get("proof", {}).get("notes", [])],
+        tables=run_tables(summary),
+        fronts=[shown],
+        library=plotting_library(),
+    )
+
+
+def _anchors(summary: Mapping[str, Any]) -> dict[str, Any]:
+    found = {name: own["objectives"] for name, own in summary["anchors"].items() if own["objectives"]}
+    points = [[values[name] for name in summary["objectives"]] for values in found.values()]
+    return {"labels": [f"Least {name}" for name in found], "points": points}
+
+
+def _what_is_left_out(points: int, pickable: int, priced: int, time_limit: float) -> list[str]:
+    said = []
+    if pickable < points:
+        said.append(f"To keep the page small, {pickable:,} evenly spread points of the {points:,} can be picked.")
+    if priced < pickable:
+        said.append(
+            f"In {time_limit:g} s, {priced:,} evenly spread points of the {points:,} were priced. "
+            "`hybridopf report --time-limit` allows more."
+        )
+    return said

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from numbers import Real
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,9 +48,12 @@ from hybridopf.storage.files import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hybridopf.output.explanation import Explanation
     from hybridopf.output.overlay import Overlay, Tables
+    from hybridopf.search.monitor import Progress
 
 PathLike = str | os.PathLike[str]
+PRICING_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,13 +109,44 @@ class Result:
             solved_case_text(self.evaluate(row), path.stem, f"Row {row} of a front of {self.summary['model']}."),
         )
 
-    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write one self-contained HTML page, on which a front point shows its settings and limits."""
+    def explain(self, point: int | str = "compromise") -> "Explanation":
+        """Say why one point, "compromise" or a row counted from 0, is where it is. It takes one IPOPT solve.
+
+        The DataFrames are `rates`, `limits`, `buses`, `branches`, `generators` and `settings`.
+        `remark` says whether the prices are the point's own, or those of an optimum near it.
+        """
+        from hybridopf.analysis.prices import price_points
+        from hybridopf.analysis.slopes import front_slopes, objective_spans
+        from hybridopf.output.explanation import explain_point
+
+        row, front = self._row(point), self.front[self.summary["objectives"]].to_numpy()
+        solved = self.evaluate(row)
+        prices = price_points(self.problem, solved, [0], objective_spans(front), threads=1)[0]
+        return explain_point(solved, row, prices, front_slopes(front)[row])
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        overwrite: bool = False,
+        overlay: "Tables | None" = None,
+        headings: Mapping[str, str] | None = None,
+        time_limit: float = PRICING_SECONDS,
+        progress: "Progress | None" = None,
+    ) -> None:
+        """Write one offline HTML page, on which each point of the front shows what `explain` gives.
+
+        IPOPT prices evenly spread points for `time_limit` seconds. `overlay` and `headings` are those of `plot`.
+        """
+        path, names = Path(path), self.summary["objectives"]
+        refuse_existing(path, overwrite)
+        if not isinstance(time_limit, Real) or not time_limit >= 0:
+            raise InputError(f"time_limit: should be a number of seconds, 0 or more; found {time_limit!r}")
+        overlays = self._overlays(overlay, headings)
         from hybridopf.output.report import run_report
 
-        path = Path(path)
-        refuse_existing(path, overwrite)
-        page = run_report(self.summary, self.evaluate())
+        front, reference = self.front[names].to_numpy(), self.reference[names].to_numpy()
+        page = run_report(self.problem, self.summary, front, reference, self._solve, overlays, time_limit, progress)
         folder = folders.RunFolder(path.parent)
         if path.name == REPORT and folder.store.is_ours():
             folder.add_report(page)
@@ -120,7 +155,9 @@ class Result:
 
     def evaluate(self, point: int | str | None = None) -> Evaluation:
         """Solve the power flow of one point, "compromise" or a row counted from 0; by default of all."""
-        rows = list(range(len(self.voltages))) if point is None else [self._row(point)]
+        return self._solve(list(range(len(self.voltages))) if point is None else [self._row(point)])
+
+    def _solve(self, rows: list[int]) -> Evaluation:
         x = as_settings(self.problem, self.front.loc[rows])
         return evaluate(self.problem, x, starts=self.voltages[rows], polish=True)
 

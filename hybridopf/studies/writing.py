@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from hybridopf.analysis.indicators import compromise, sample_rows
+from hybridopf.output.explorer import explorable
+from hybridopf.output.pages import study_page
 from hybridopf.output.plots import save_figure
-from hybridopf.output.report import explorable, page
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
 from hybridopf.storage.files import write_file
@@ -41,7 +42,7 @@ def write_study(folder: Path, study: Study, scored: list[Scored]) -> None:
     fronts = [front for own in scored for front in _median_fronts(own)]
     write_file(
         folder / "report.html",
-        page("Study", study.notes, tables, fronts, images, rank_test_tables(study.tests)),
+        study_page(study.notes, tables, fronts, images, rank_test_tables(study.tests)),
     )
 
 

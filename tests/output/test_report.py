@@ -1,58 +1,113 @@
-import os
-import re
 import shutil
-import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import hybridopf
+from hybridopf.output import explorer
 from hybridopf.output.digest import TextTable
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
-from tests.helpers import QUICK, tiny
+from tests.helpers import ROOT, tiny
+from tests.output.browser import CHROMIUM, Browser
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-CLICK = """<script>
-const box = document.querySelectorAll("#front .point")[%d].getBoundingClientRect();
-const at = {clientX: Math.round(box.x + box.width / 2), clientY: Math.round(box.y + box.height / 2)};
-document.getElementById("front").dispatchEvent(new MouseEvent("click", at));
-</script>"""
-needs_browser = pytest.mark.skipif(not BROWSER, reason="needs Chromium")
+LABEL = "</script><b id=x>$a_$</b>"
 
 
-def rendered(path, extra=""):
-    """The page after its scripts have run, without the scripts."""
-    path.write_text(path.read_text("utf-8") + extra, "utf-8")
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    quiet += " disable-component-update disable-sync"
-    switches = [f"--{name}" for name in quiet.split()] + ["--no-sandbox"] * (
-        hasattr(os, "geteuid") and os.geteuid() == 0
-    )
-    line = [BROWSER, *switches, f"--user-data-dir={path.parent / 'profile'}", "--dump-dom", path.as_uri()]
-    page = subprocess.run(line, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
-    return re.sub(r"<script.*?</script>", "", page, flags=re.S)
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("needs Chromium")
+    opened = Browser(tmp_path_factory.mktemp("profile"), "disable-gpu", "disable-3d-apis")
+    yield opened
+    opened.close()
 
 
-@needs_browser
-def test_picking_a_point_shows_its_settings_profile_and_binding_limits(finished, tmp_path):
+def assert_sound(browser):
+    """No script failed, and the page asked for nothing but itself."""
+    assert browser.seen("Runtime.exceptionThrown") == []
+    asked = [event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")]
+    assert len([url for url in asked if not url.startswith(("data:", "blob:"))]) == 1
+
+
+def traces(browser, plot):
+    return browser.value(f'byId("{plot}").data.map((trace) => trace.name)')
+
+
+def test_clicking_a_point_shows_what_python_explains(browser, finished, tmp_path):
     result = hybridopf.load_result(finished)
-    result.report(tmp_path / "r.html")
-    assert not re.search(r"https?:|src=\"(?!data:)|href=", (tmp_path / "r.html").read_text("utf-8"))
-    page = rendered(tmp_path / "r.html", CLICK % 0)
-    assert f"<td>pg_2 (MW)</td><td>{round(result.front['pg_2'][0], 4)}</td>" in page
-    assert "<li>Pmin of generator 13: 12 MW</li>" in page
-    assert len(re.search(r'class="profile" points="(.*?)"', page)[1].split()) == 30
+    result.report(tmp_path / "r.html", overlay={"Lee": [[850, 7]]})
+    browser.open(tmp_path / "r.html")
+    assert traces(browser, "front")[:4] == ["Reference", f"Front ({len(result.front)} points)", "Anchors", "Lee"]
+    assert browser.value('byId("front").getBoundingClientRect().top') < 300
+
+    row = len(result.front) - 30
+    browser.click("front", *result.front.loc[row, ["cost", "loss"]])
+    assert browser.value('byId("row").value') == str(row)
+    found = result.explain(row)
+    settings = {name.split()[0]: float(value) for name, value in browser.cells("#settings div")}
+    assert {name: settings[name] for name in found.settings.index} == found.settings["value"].to_dict()
+    limits = {name: float(price) for name, *_, price, _ in browser.cells("#limits tr")[1:]}
+    assert limits == pytest.approx(found.limits["price"].to_dict(), rel=1e-3) and "Pmax of generator 8" in limits
+    assert float(browser.cells("#rates tr")[1][1]) == pytest.approx(found.rates["rate"]["loss"], rel=1e-3)
+    for plot, numbers, expected in [
+        ("network", "marker.color", found.buses["vm"]),
+        ("voltages", "y", found.buses["vm"]),
+        ("loadings", "y", found.branches["loading_percent"].nlargest(25)),
+        ("active", "y", found.generators["pg"]),
+        ("reactive", "y", found.generators["qg"]),
+        ("one-control", "y", result.front["tap_6_9"]),
+    ]:
+        assert browser.value(f'byId("{plot}").data.at(-1).{numbers}') == pytest.approx(expected.tolist(), rel=1e-6)
+
+    (tmp_path / "point.csv").write_text(browser.value("settingsCsv()"))
+    assert hybridopf.replay(result.problem, tmp_path / "point.csv")["verdicts"]["holds"] == 1
+    browser.click("controls", 5, found.settings.index.get_loc("qc_15"))
+    assert browser.value('byId("one-control").data[0].y') == result.front["qc_15"].tolist()
+    assert_sound(browser)
 
 
-@needs_browser
-def test_users_text_in_a_page_stays_text(tmp_path):
-    label = "</script><b id=x>$a_$</b>"
-    own = hybridopf.Objective("top", lambda state: state.vm.max(axis=1), label=label, unit=label)
-    result = hybridopf.solve(hybridopf.load(tiny(), ["cost", own]), out=tmp_path, **QUICK)
-    result.report(tmp_path / "r.html")
-    page = rendered(tmp_path / "r.html")
-    assert "<b id" not in page and "<td>&lt;/script&gt;&lt;b id=x&gt;" in page
+def test_four_objectives_are_picked_on_parallel_axes_and_users_text_stays_text(browser, tmp_path, monkeypatch):
+    own = hybridopf.Objective("top", lambda state: state.vm.max(axis=1), label=LABEL, unit=LABEL)
+    problem = hybridopf.load(tiny(), ["cost", "loss", "vdev", own])
+    result = hybridopf.solve(problem, algorithm="spdea", generations=10, validation=False)
+    monkeypatch.setattr(explorer, "_MOST_NUMBERS", 700)
+    result.report(tmp_path / "r.html", overlay={LABEL: result.front[:2]})
+    browser.open(tmp_path / "r.html")
+    assert browser.value('byId("x")') is None and LABEL in browser.value('byId("picked").textContent')
+    assert LABEL in browser.value('byId("front").querySelector(".legend").textContent')
+
+    assert 5 < browser.value("front.rows.length") < len(result.front) and "can be picked" in page_text(browser)
+    browser.click("parallel", 0, 1)
+    row = int(browser.value('byId("row").value'))
+    assert result.front["cost"][row] == browser.value("most(column(front.values, 0))")
+    assert float(dict(browser.cells("#settings div"))["vg_2 (pu)"]) == result.front["vg_2"][row]
+    assert_sound(browser)
+
+
+def page_text(browser):
+    return browser.value("document.body.innerText")
+
+
+def test_a_folder_of_the_first_release_gets_the_report_and_an_unpriced_point_says_so(browser, cli, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "output" / "format1", tmp_path / "old")
+    assert cli("report", folder, "--time-limit", -1).status == 2
+    assert cli("report", folder, "--time-limit", 0).status == 0
+    browser.open(folder / "report.html")
+    assert float(browser.cells("#rates tr")[1][1]) > 0 and "--time-limit" in page_text(browser)
+    browser.choose("row", 0)
+    assert "no time to price this point" in page_text(browser) and browser.cells("#rates tr")[1][1] == "–"
+    assert_sound(browser)
+
+
+def test_the_tables_of_a_point_balance(finished):
+    found = hybridopf.load_result(finished).explain()
+    loss = (found.branches["p_from"] + found.branches["p_to"]).sum()
+    assert found.generators["pg"].sum() - loss == pytest.approx(283.4)
+    assert found.branches["rating"]["1_2"] == 130 and found.generators["pmax"]["8"] == pytest.approx(35)
+    assert found.branches["mva"]["1_2"] == pytest.approx(np.hypot(*found.branches.loc["1_2", ["p_from", "q_from"]]))
+    assert found.settings["stepped"].sum() == 13 and "Vmax at bus 1" in repr(found)
 
 
 def test_users_text_in_tables_stays_text():

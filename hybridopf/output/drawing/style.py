@@ -47,7 +47,7 @@ def all_points(layers: Sequence[Layer], objectives: int) -> Floats:
 
 def named_points(layer: Layer) -> Iterator[tuple[str, Floats]]:
     """Yield the name and the place of each point, if the layer has few enough to name them."""
-    if 1 < len(layer.names) <= FEW:
+    if 0 < len(layer.names) <= FEW:
         for name, point in zip(layer.names, layer.points, strict=True):
             yield plain(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"), point
 

@@ -1,0 +1,119 @@
+"""The numbers behind a page on which points can be picked. The scripts in `templates/` draw them."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridopf.analysis.layout import bus_places
+from hybridopf.analysis.prices import Prices, binding_limits
+from hybridopf.network import Network
+from hybridopf.output.explanation import branch_flows, price_unit, settings_frame
+from hybridopf.problem import Definition, Evaluation
+
+_MOST_NUMBERS = 5_000_000  # for the points of one front, which is about 27 MB of page
+
+
+def most_points(problem: Definition) -> int:
+    """Return for how many points a page has room."""
+    network = problem.network
+    states = 2 * len(network.buses) + len(network.branches) + 2 * len(network.units)
+    settings_and_limits = 6 * len(problem.controls.names)
+    return max(_MOST_NUMBERS // (states + settings_and_limits), len(problem.objectives) + 1)
+
+
+def packed(values: ArrayLike, kind: str = "<f4") -> dict[str, Any]:
+    """Encode an array as text. Unlike JSON's numbers, it keeps NaN and infinity, and is read at once."""
+    array = np.asarray(values, kind)
+    width = array.shape[1] if array.ndim == 2 else None
+    return {"packed": base64.b64encode(array.tobytes()).decode(), "bytes": array.itemsize, "width": width}
+
+
+def explorable(
+    title: str,
+    points: Evaluation,
+    selected: int,
+    prices: Mapping[int, Prices] | None = None,
+    rows: Sequence[int] | None = None,
+) -> dict[str, Any]:
+    """Gather what the page needs to show any of these points. `rows` are their numbers in a larger front."""
+    problem, state, base = points.problem, points.state, points.problem.network.base_mva
+    prices = prices or {}
+    no_prices = np.full(len(problem.network.buses), np.nan)
+    return {
+        "title": title,
+        "objectives": [
+            {"name": o.name, "title": o.title, "unit": o.unit, "rateUnit": price_unit(problem, o.unit)}
+            for o in problem.objectives
+        ],
+        "busPriceUnit": price_unit(problem, "MW"),
+        "selected": selected,
+        "rows": list(range(len(points.objectives)) if rows is None else rows),
+        "values": packed(points.objectives, "<f8"),
+        "controls": _controls(problem),
+        "settings": packed(points.controls, "<f8"),
+        "solvedOutputs": packed(state.pg[:, problem.network.solved_units] * base, "<f8"),
+        "network": _network(problem.network),
+        "vm": packed(state.vm),
+        "flows": packed(branch_flows(state)),
+        "pg": packed(state.pg * base),
+        "qg": packed(state.qg * base),
+        "curves": [packed(q * base) for q in problem.network.q_limits(state.pg)]
+        if problem.network.capability
+        else None,
+        "prices": {
+            row: {
+                "remark": own.remark,
+                "rates": None if own.rates is None else packed(own.rates),
+                "buses": packed(no_prices if own.active is None else own.active),
+            }
+            for row, own in prices.items()
+        },
+        **_binding(points, prices),
+    }
+
+
+def _controls(problem: Definition) -> dict[str, Any]:
+    frame = settings_frame(problem)
+    return {
+        "names": frame.index.tolist(),
+        "units": frame["unit"].tolist(),
+        "stepped": frame["stepped"].tolist(),
+        "kinds": [kind.plural for kind in problem.controls.kinds],
+        "lower": packed(frame["lower"], "<f8"),
+        "upper": packed(frame["upper"], "<f8"),
+    }
+
+
+def _network(network: Network) -> dict[str, Any]:
+    buses, units, branches, base = network.buses, network.units, network.branches, network.base_mva
+    return {
+        "buses": buses.number.tolist(),
+        "places": packed(bus_places(network)),
+        "vmin": packed(buses.vmin),
+        "vmax": packed(buses.vmax),
+        "branches": network.branch_labels,
+        "start": branches.start.tolist(),
+        "end": branches.end.tolist(),
+        "ratings": packed(branches.rate * base),
+        "units": network.unit_labels,
+        "unitBuses": units.bus.tolist(),
+        "solvedUnits": network.solved_units.tolist(),
+        **{name: packed(getattr(units, name) * base) for name in ("pmin", "pmax", "qmin", "qmax")},
+    }
+
+
+def _binding(points: Evaluation, prices: Mapping[int, Prices]) -> dict[str, Any]:
+    """Each point's binding limits are rows of: the limit's place in "limits", its value, the limit, and its price."""
+    places: dict[tuple[str, str], int] = {}
+    binding = []
+    for row in range(len(points.objectives)):
+        limits = binding_limits(points, row, prices.get(row)) if points.converged[row] else []
+        numbers = [
+            (places.setdefault((own.name, own.unit), len(places)), own.value, own.limit, own.price) for own in limits
+        ]
+        binding.append(packed(np.reshape(numbers, (-1, 4))))
+    names = [{"name": name, "unit": unit, "priceUnit": price_unit(points.problem, unit)} for name, unit in places]
+    return {"limits": names, "binding": binding}
