@@ -43,6 +43,7 @@ def report(
     overlay: Overlays = None,
     headings: o.Headings = None,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For pricing the points' limits with IPOPT.")] = 30.0,
+    threads: o.Threads = None,
 ) -> None:
     """Write a run's HTML report: the front, and for any point why it is there."""
     path = out or folder / "report.html"
@@ -53,6 +54,7 @@ def report(
             overlay=_titled_files(overlay),
             headings=o.mapped_headings(headings),
             time_limit=time_limit,
+            threads=threads,
             progress=progress,
         )
     print(f"Written to {path}")

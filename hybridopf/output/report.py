@@ -25,7 +25,9 @@ def run_report(
     reference: Floats,
     solve_rows: Callable[[list[int]], Evaluation],
     overlays: Sequence[Overlay],
+    *,
     time_limit: float,
+    threads: int | None,
     progress: Progress | None,
 ) -> str:
     """Make the page from the objectives of a front and its reference. `solve_rows` gives the front's power flows.
@@ -36,7 +38,7 @@ def run_report(
     order = spread_rows(front / span, summary["compromise"]["row"], most_points(problem)).tolist()
     rows = sorted(order)
     places, points = np.searchsorted(rows, order).tolist(), solve_rows(rows)
-    prices = price_points(problem, points, places, span, time_limit=time_limit, progress=progress)
+    prices = price_points(problem, points, places, span, time_limit=time_limit, threads=threads, progress=progress)
 
     title = f"{summary['model']}: {', '.join(summary['objectives'])}"
     shown = explorable(title, points, places[0], prices, rows) | {
@@ -73,7 +75,7 @@ def _what_is_left_out(points: int, pickable: int, priced: int, time_limit: float
         said.append(f"To keep the page small, {pickable:,} evenly spread points of the {points:,} can be picked.")
     if priced < pickable:
         said.append(
-            f"In {time_limit:g} s, {priced:,} evenly spread points of the {points:,} were priced. "
-            "`hybridopf report --time-limit` allows more."
+            f"The time limit of {time_limit:g} s allowed prices for {priced:,} of the {points:,} points, "
+            "evenly spread. `hybridopf report --time-limit` raises it."
         )
     return said

@@ -35,6 +35,7 @@ from hybridopf.output.record import (
 from hybridopf.output.store import current, file_hash
 from hybridopf.problem import Evaluation, Problem, as_settings, evaluate
 from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
+from hybridopf.search.settings import make_settings
 from hybridopf.storage.files import (
     read_arrays,
     read_json,
@@ -132,6 +133,7 @@ class Result:
         overlay: "Tables | None" = None,
         headings: Mapping[str, str] | None = None,
         time_limit: float = PRICING_SECONDS,
+        threads: int | None = None,
         progress: "Progress | None" = None,
     ) -> None:
         """Write one offline HTML page, on which each point of the front shows what `explain` gives.
@@ -142,11 +144,13 @@ class Result:
         refuse_existing(path, overwrite)
         if not isinstance(time_limit, Real) or not time_limit >= 0:
             raise InputError(f"time_limit: should be a number of seconds, 0 or more; found {time_limit!r}")
+        make_settings({"threads": threads})  # refuses a bad number
         overlays = self._overlays(overlay, headings)
         from hybridopf.output.report import run_report
 
         front, reference = self.front[names].to_numpy(), self.reference[names].to_numpy()
-        page = run_report(self.problem, self.summary, front, reference, self._solve, overlays, time_limit, progress)
+        pricing: dict[str, Any] = {"time_limit": time_limit, "threads": threads, "progress": progress}
+        page = run_report(self.problem, self.summary, front, reference, self._solve, overlays, **pricing)
         folder = folders.RunFolder(path.parent)
         if path.name == REPORT and folder.store.is_ours():
             folder.add_report(page)

@@ -22,6 +22,12 @@ const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const leastAt = (values) => values.reduce((best, value, i) => (value < values[best] ? i : best), 0);
 const digits = (value, count) => (Number.isFinite(value) ? String(+value.toPrecision(count)) : "–");
 
+// A number on an axis from `low` to `high`, with enough digits to tell it from its neighbours.
+function tickText(value, low, high) {
+  const needed = Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))) + 2;
+  return digits(value, Math.min(Math.max(needed || 3, 3), 12));
+}
+
 // Plotly reads some HTML tags in its labels, so users' text is escaped.
 const plain = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 

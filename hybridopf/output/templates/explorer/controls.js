@@ -19,7 +19,8 @@ function drawAllControls() {
   const chart = { type: "heatmap", z, y: shown.map((k) => names[k]), zmin: 0, zmax: 100, colorscale: [[0, "#f0f5fa"], [0.5, "#6baed6"], [1, "#08306b"]],
     colorbar: colourBar("% of the control's range"), hovertemplate: "%{y}: %{z:.0f}% of its range<extra></extra>" };
   const tickvals = range(5).map((i) => Math.round((i * (order.length - 1)) / 4));
-  const ticktext = tickvals.map((place) => digits(front.values[order[place]][alongFront()], 5));
+  const values = tickvals.map((place) => front.values[order[place]][alongFront()]);
+  const ticktext = values.map((value) => tickText(value, values[0], values.at(-1)));
   draw("controls", [chart], {
     height: Math.min(Math.max(18 * shown.length + 70, 200), 760),
     xaxis: axis(`Points in order of ${front.objectives[alongFront()].title}`, { tickvals, ticktext, showgrid: false }),

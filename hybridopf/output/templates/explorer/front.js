@@ -97,8 +97,9 @@ function drawSpace() {
   const traces = layers().map((layer) => {
     const [x, y, z] = axes.map((k) => column(layer.points, k));
     const trace = { ...markerTrace(layer, axes[2]), type: "scatter3d", x, y, z };
-    if (layer.symbol === "star") trace.marker = { symbol: "diamond", color: RED, size: 12 };
-    trace.marker.size *= 0.55;
+    const solid = { Compromise: { symbol: "diamond", color: RED, size: 16 }, Picked: { color: "black", size: 16 } };
+    if (!layer.labels) trace.marker = solid[layer.name] ?? trace.marker;
+    trace.marker.size *= layer.isFront ? 0.4 : 0.5;
     return trace;
   });
   const [xaxis, yaxis, zaxis] = axes.map((k) => ({ title: { text: plain(front.objectives[k].title) }, exponentformat: "none" }));
@@ -147,7 +148,7 @@ function shadedLines(layer, shade, extents, style) {
 
 function parallelTicks(extents) {
   return extents.flatMap(([low, high], x) => [0, 0.25, 0.5, 0.75, 1].map((y) => ({
-    x, y, text: digits(low + y * (high - low), 5), showarrow: false, xanchor: "right", xshift: -3, bgcolor: "#ffffffcc",
+    x, y, text: tickText(low + y * (high - low), low, high), showarrow: false, xanchor: "right", xshift: -3, bgcolor: "#ffffffcc",
   })));
 }
 

@@ -34,7 +34,7 @@ function branchTraces(thinning) {
     const first = groups[band].findIndex((branches) => branches.length);
     return groups[band].map((branches, k) => ({
       name, x: ends(branches, 0), y: ends(branches, 1), mode: "lines", hoverinfo: "skip", legendgroup: name, showlegend: k === first,
-      line: { color, width: band === LOADINGS.length - 1 ? Math.max(WIDTHS[k], 3) : WIDTHS[k] * thinning },
+      line: { color, width: band === LOADINGS.length - 1 ? Math.max(WIDTHS[k], 4) : WIDTHS[k] * thinning },
     }));
   });
   const middles = (k) => start.map((bus, branch) => (places[bus][k] + places[end[branch]][k]) / 2);
@@ -67,7 +67,9 @@ function busTrace(size) {
 }
 
 function drawNetwork() {
-  const count = front.network.buses.length, size = count <= 60 ? 12 : count <= 400 ? 9 : 4;
+  const count = front.network.buses.length, size = count <= 60 ? 12 : count <= 400 ? 9 : 3;
   const hidden = { visible: false }, traces = [...branchTraces(count <= 400 ? 1 : 0.6), busTrace(size)];
+  // Among thousands of buses, the few branches at their rating would vanish.
+  if (count > 400) traces.filter(({ name }) => name === LOADINGS.at(-1).name).forEach((trace) => (trace.zorder = 1));
   draw("network", traces, { height: 540, showlegend: true, uirevision: front.title, xaxis: hidden, yaxis: { ...hidden } });
 }

@@ -27,7 +27,8 @@ function drawLoadings() {
 
 // A limit far beyond all outputs would flatten them, so its bar runs off the plot.
 function drawOutputs(id, title, values, low, high) {
-  const x = front.network.units, reach = 3 * most(finite(values).map(Math.abs)) + 10;
+  const x = front.network.units, sizes = finite(high).map(Math.abs).sort((a, b) => a - b);
+  const reach = Math.max(3 * most(finite(values).map(Math.abs)), 4 * (sizes[sizes.length >> 1] ?? 0), 10);
   const clipped = (limits) => Array.from(limits, (limit) => Math.min(Math.max(limit, -2 * reach), 2 * reach));
   const bottom = clipped(low), top = clipped(high);
   const hovertext = x.map((unit, i) => `Generator ${unit}: ${digits(values[i], 6)}, within ${digits(low[i], 6)} to ${digits(high[i], 6)}`);
