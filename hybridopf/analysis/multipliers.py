@@ -135,10 +135,11 @@ class Multipliers:
             yield PricedLimit(f"ang{side} of branch {labels[k]}", value, limit, "degrees", price * np.pi / 180)
 
     def _devices(self, answer: Answer, state: State) -> Iterator[PricedLimit]:
-        """Only a continuous device has a price: one with steps is held where it stands."""
-        controls = self.problem.controls
+        """Only a continuous device has a price: one with steps is held where it stands, and a vacant place at 0."""
+        controls = state.problem.controls
+        held = {*controls.stepped.tolist(), *controls.vacant_in(state.setting[0] / controls.scale)}
         for k, side, price in self._pressed(self._of("controls", answer)):
-            if not controls.kinds[k].section or k in controls.stepped:
+            if not controls.kinds[k].section or k in held:
                 continue
             what, limit = ("upper limit", controls.upper[k]) if side == "max" else ("lower limit", controls.lower[k])
             name = f"{'fixed value' if controls.lower[k] == controls.upper[k] else what} of {controls.names[k]}"

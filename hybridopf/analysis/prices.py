@@ -1,7 +1,7 @@
 """Why a point is where it is: its trade-off rates, and the prices of its limits.
 
 Only an optimum has prices. So IPOPT starts at the point and minimises the first objective, with the others held at
-the point's values and with its steps and cost pieces frozen. The multipliers are those of what it finds.
+the point's values and with its steps, places and cost pieces frozen. The multipliers are those of what it finds.
 """
 
 import math
@@ -134,8 +134,10 @@ class _Pricer:
     def _remark(self, own: Floats, optimum: Floats, slopes: Floats) -> str:
         first, *others = self.problem.objectives
         held = [f"no more {listing(objective.name for objective in others)}"] if others else []
-        held += ["the same steps"] if len(self.problem.controls.stepped) else []
-        held += ["the same cost pieces"] if self.problem.pieces else []
+        controls = self.problem.controls
+        choices = {"steps": len(controls.stepped), "places": controls.placements, "cost pieces": self.problem.pieces}
+        if frozen := [name for name, own in choices.items() if own]:
+            held.append(f"the same {listing(frozen)}")
         what = f"the least {first.name} that IPOPT finds" + (f" with {' and '.join(held)}" if held else "")
         if (gain := own[0] - optimum[0]) <= _SAME * self.span[0]:
             said = [f"This point has {what}, so the prices are its own."]

@@ -61,12 +61,17 @@ def validation_table(figures: Mapping[str, Any], first: str, say_relaxation: boo
     share = figures["hypervolume_share"]
     rows = [
         ["hypervolume share", number(share, ".4f") + (f" ({ABOVE_ONE})" if share and share > 1 else "")],
-        ["IGD+ (share of range)", number(figures["igd_plus"], ".2%")],
-        ["additive ε (share of range)", number(figures["additive_epsilon"], ".2%")],
+        ["IGD+ (share of range)", _share(figures["igd_plus"])],
+        ["additive ε (share of range)", _share(figures["additive_epsilon"])],
         [f"{first} gap, median / 95th / max", f"{gaps} % at {gap['sampled']} points"],
     ]
     rows += _split_rows(figures)
     return TextTable(f"Against the reference of {reference['points']} ε-constraint points{relaxation}", [], rows)
+
+
+def _share(fraction: float | None) -> str:
+    """A front without points is infinitely far from the reference."""
+    return "–" if fraction == math.inf else number(fraction, ".2%")
 
 
 def _split_rows(figures: Mapping[str, Any]) -> list[list[str]]:

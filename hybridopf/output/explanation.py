@@ -48,7 +48,8 @@ def explain_point(point: Evaluation, row: int, prices: Prices, slopes: Floats) -
 def price_unit(problem: Definition, unit: str) -> str:
     """Name the first objective's unit for each `unit`, as in "$/h per MW"."""
     first = problem.objectives[0]
-    return f"{first.unit or first.name} per {'unit' if unit in ('', 'ratio') else unit.replace('degrees', 'degree')}"
+    is_pure_number = unit in ("", "ratio") or unit.startswith("of ")
+    return f"{first.unit or first.name} per {'unit' if is_pure_number else unit.replace('degrees', 'degree')}"
 
 
 def branch_flows(state: State) -> Floats:

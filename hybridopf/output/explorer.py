@@ -81,6 +81,7 @@ def _controls(problem: Definition) -> dict[str, Any]:
         "names": frame.index.tolist(),
         "units": frame["unit"].tolist(),
         "stepped": frame["stepped"].tolist(),
+        "candidates": problem.controls.candidates.tolist(),
         "kinds": [kind.plural for kind in problem.controls.kinds],
         "lower": packed(frame["lower"], "<f8"),
         "upper": packed(frame["upper"], "<f8"),

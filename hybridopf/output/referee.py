@@ -65,7 +65,7 @@ def referee_page(
     passing = [point for point in found["points"] if point["verdict"] in PASSING and not point.get("flags")]
     detailed = [_evidence(point) for point in [*doubtful, *passing][:_MOST_IN_DETAIL]]
     unfolded = min(len(doubtful) or len(passing), _MOST_UNFOLDED) if len(detailed) > _MOST_UNFOLDED else len(detailed)
-    hashes = {"case's numbers": problem.network.case.sha256(), "table's file": file and file_hash(file.resolve())}
+    hashes = {"case's numbers": problem.case.sha256(), "table's file": file and file_hash(file.resolve())}
     return fill(
         "referee.html",
         title=f"Check of {file.name if file else 'a table'} on {problem.name}",
@@ -121,7 +121,10 @@ def _assumptions(problem: Problem, options: Mapping[str, Any]) -> TextTable:
         positions = np.array([len(controls.allowed[k]) for k in columns if k in controls.stepped])
         steps = f"{_span(positions)} positions" if len(positions) else "no steps"
         limits = f"{_span(controls.lower[columns])} to {_span(controls.upper[columns])} ({group.kind.unit}), {steps}"
-        rows.append([group.kind.plural.capitalize(), f"{listing(controls.names[k] for k in columns)}: {limits}"])
+        if placed := [own.count for own in controls.placements if own.columns[0] in columns]:
+            limits += f"; at most {sum(placed)} of the candidates may differ from 0"
+        plural = group.kind.plural
+        rows.append([plural[0].upper() + plural[1:], f"{listing(controls.names[k] for k in columns)}: {limits}"])
     rated = np.isfinite(network.branches.rate).sum()
     rows.append(["Other limits", f"The generators' P and Q, and the ratings of {rated} branches, as listed below"])
     if problem.model.fixed:

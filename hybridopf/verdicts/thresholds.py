@@ -31,7 +31,8 @@ class Thresholds:
         if (share := figures["hypervolume_share"]) < self.min_hypervolume:
             missed["min_hypervolume"] = f"hypervolume share {share:.4f} is below {self.min_hypervolume:g}"
         if (epsilon := figures["additive_epsilon"]) > self.max_epsilon:
-            missed["max_epsilon"] = f"additive ε {100 * epsilon:.4g}% is above {100 * self.max_epsilon:g}%"
+            found = f"{100 * epsilon:.4g}%" if math.isfinite(epsilon) else "(infinite, as no point counts)"
+            missed["max_epsilon"] = f"additive ε {found} is above {100 * self.max_epsilon:g}%"
         return missed
 
     def gaps_missed(self, figures: Mapping[str, Any]) -> dict[str, str]:

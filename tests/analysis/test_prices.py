@@ -1,6 +1,7 @@
 """Prices against MATPOWER's multipliers and against solving again; rates against the front's own slope."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hybridopf
@@ -75,6 +76,13 @@ def test_a_price_is_what_giving_way_saves(tmp_path, name, text, limit, give):
     assert tight.explain().limits.loc[name, ["limit", "price"]].tolist() == pytest.approx([limit, saved], rel=0.01)
 
 
+def test_a_placed_device_has_a_price_and_a_vacant_place_has_none(tmp_path):
+    text = "[[svcs]]\ncount = 1\nbuses = [3, 4]\nrange = [0, {}]"
+    tight, loose = (least_cost(tmp_path, text.format(size)) for size in (5, 5.01))
+    (price,) = tight.explain().limits.filter(like="svc", axis=0)["price"]
+    assert price == pytest.approx((tight.front["cost"][0] - loose.front["cost"][0]) / 0.01, rel=0.01)
+
+
 def test_rates_follow_the_fronts_own_slope(finished):
     result = hybridopf.load_result(finished)
     cost, loss = front = result.front[["cost", "loss"]].to_numpy().T
@@ -88,6 +96,19 @@ def test_rates_follow_the_fronts_own_slope(finished):
         "$/h per MW",
     ]
     assert result.explain(0).rates["rate"]["loss"] == 0
+
+
+def test_each_rate_of_three_objectives_is_what_a_little_more_of_it_saves():
+    def least(loss, vdev):
+        problem = hybridopf.load("ieee30", ["cost"], bounds={"loss": loss, "vdev": vdev}, continuous=True)
+        anchor = hybridopf.anchors(problem)["anchors"]["cost"]
+        return anchor["objectives"]["cost"], pd.DataFrame([anchor["controls"]])
+
+    cost, setting = least(5, 0.5)
+    problem = hybridopf.load("ieee30", ["cost", "loss", "vdev"], continuous=True)
+    rates = price_points(problem, problem.evaluate(setting), [0], np.array([170, 6, 2]))[0].rates
+    savings = cost - np.array([least(5.0001, 0.5)[0], least(5, 0.5001)[0]])
+    assert rates == pytest.approx(savings / 1e-4, rel=0.002)
 
 
 def test_the_vertical_end_of_a_front_warns_that_its_rate_does_not_reach_far():

@@ -102,7 +102,7 @@ def marker_handle(layer: Layer) -> Line2D:
     """Make a layer's entry in a legend, large enough to be seen."""
     style: dict[str, Any] = {**layer.style, "markersize": max(layer.style.get("markersize", 5), 5)}
     if layer.shaded:
-        style |= {"marker": "o", "color": "#21918C"}
+        style |= {"marker": "o", "color": "#21918C", "markerfacecolor": "#21918C"}
     return Line2D([], [], linestyle="", label=plain(layer.label), **style)
 
 

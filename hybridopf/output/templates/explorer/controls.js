@@ -14,9 +14,11 @@ function pickedLine(x) {
 // Each point has a column of equal width, as a front may crowd at one end.
 function drawAllControls() {
   const { names, kinds, lower, upper } = front.controls, kind = byId("kind").value, order = sortedPoints();
-  const shown = range(names.length).filter((k) => kind === ALL_KINDS || kinds[k] === kind);
-  const z = shown.map((k) => order.map((point) => (100 * (front.settings[point][k] - lower[k])) / (upper[k] - lower[k])));
-  const chart = { type: "heatmap", z, y: shown.map((k) => names[k]), zmin: 0, zmax: 100, colorscale: [[0, "#f0f5fa"], [0.5, "#6baed6"], [1, "#08306b"]],
+  const candidates = new Set(front.controls.candidates), isVacant = (point, k) => candidates.has(k) && front.settings[point][k] === 0;
+  const shown = range(names.length).filter((k) => (kind === ALL_KINDS || kinds[k] === kind) && !order.every((point) => isVacant(point, k)));
+  const share = (point, k) => (isVacant(point, k) ? null : (100 * (front.settings[point][k] - lower[k])) / (upper[k] - lower[k]));
+  const z = shown.map((k) => order.map((point) => share(point, k)));
+  const chart = { type: "heatmap", z, y: shown.map((k) => names[k]), zmin: 0, zmax: 100, colorscale: [[0, "#deebf7"], [0.5, "#6baed6"], [1, "#08306b"]],
     colorbar: colourBar("% of the control's range"), hovertemplate: "%{y}: %{z:.0f}% of its range<extra></extra>" };
   const tickvals = range(5).map((i) => Math.round((i * (order.length - 1)) / 4));
   const values = tickvals.map((place) => front.values[order[place]][alongFront()]);
