@@ -44,6 +44,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         oddities.append(warning)
     for group in controls.groups.values():
         oddities += group.kind.notes(network, group.elements)
+    oddities += _renewables(problem) + _searched_places(problem)
     return {
         "name": problem.name,
         "objectives": problem.objective_names,
@@ -66,6 +67,31 @@ def describe(problem: Problem) -> dict[str, Any]:
         "unrated_branches": [network.branch_labels[k] for k in np.flatnonzero(np.isinf(network.branches.rate))],
         "oddities": oddities,
     }
+
+
+def _renewables(problem: Problem) -> list[str]:
+    network, notes = problem.network, []
+    for unit, plant in problem.generators.renewables.items():
+        rating, mean = plant.rating * network.base_mva, plant.available.mean * network.base_mva
+        passive = " It holds no voltage, and gives no Q." if network.buses.is_load[network.units.bus[unit]] else ""
+        notes.append(
+            f"Generator {network.unit_labels[unit]} is renewable: rated at {rating:g} MW, with {mean:.4g} MW available "
+            f"on average. Its expected cost is part of `cost`.{passive}"
+        )
+    if tax := problem.model.carbon_tax:
+        notes.append(f"A carbon tax of {tax:g} $/t is part of `cost`.")
+    return notes
+
+
+def _searched_places(problem: Problem) -> list[str]:
+    notes = []
+    for placement in problem.controls.placements:
+        kind, count = problem.controls.kinds[placement.columns[0]], placement.count
+        notes.append(
+            f"The search places {kind.plural}: at most {count} among {len(placement.columns)} candidates. "
+            f"Each has a {kind.prefix} control, which is 0 where there is no device."
+        )
+    return notes
 
 
 def _dispatched_lines(network: Network) -> list[str]:

@@ -31,6 +31,7 @@ def evaluate(
     objectives: o.Objectives = None,
     q_switching: QSwitching = False,
     continuous: o.Continuous = False,
+    load_scale: o.LoadScale = None,
     exact: Exact = False,
     headings: o.Headings = None,
     values: Values = None,
@@ -45,7 +46,7 @@ def evaluate(
     """
     with progress_bar() as progress:
         found = hybridopf.replay(
-            o.load_problem(model, objectives, continuous=continuous),
+            o.load_problem(model, objectives, continuous=continuous, load_scale=load_scale),
             controls,
             q_switching=q_switching,
             exact=exact,
@@ -109,6 +110,7 @@ def validate(
     level_seconds: o.LevelSeconds = 20.0,
     bounds: o.Bounds = None,
     continuous: o.Continuous = False,
+    load_scale: o.LoadScale = None,
     q_switching: QSwitching = False,
     exact: Exact = False,
     headings: o.Headings = None,
@@ -123,18 +125,17 @@ def validate(
 
     Exits 1 if it misses a threshold or a point is flagged.
     """
-    from hybridopf.problem import BUILT_IN
     from hybridopf.tables import read_table
 
     if objectives is None:
         problem = o.load_problem(model, None)
         table = read_table(front, problem, o.mapped_headings(headings))
-        named = sorted((name for name in table.columns if name in BUILT_IN), key=lambda name: name != "cost")
+        named = _objectives_among(list(table.columns))
         if len(named) > 1 or (named and not table.has_controls(problem)):
             objectives = ",".join(named)
     with progress_bar() as progress:
         verdict = hybridopf.validate(
-            o.load_problem(model, objectives, bounds, continuous=continuous),
+            o.load_problem(model, objectives, bounds, continuous=continuous, load_scale=load_scale),
             front,
             min_hypervolume=min_hypervolume,
             max_epsilon=max_epsilon,
@@ -163,6 +164,15 @@ def validate(
     raise Exit(int(not verdict["passed"]))
 
 
+def _objectives_among(columns: list[str]) -> list[str]:
+    """List those that are objectives, cost first. A weighted sum of other columns is only a further claim."""
+    from hybridopf.problem.objectives import built_in_named
+
+    found = [own for name in columns if (own := built_in_named(name))]
+    names = [own.name for own in found if not own.terms or any(part.name not in columns for part in own.parts)]
+    return sorted(names, key=lambda name: name != "cost")
+
+
 def modal(
     source: Annotated[str, Argument(metavar="MODEL|DIR", help="A model, or a result folder.")],
     controls: Annotated[
@@ -173,6 +183,7 @@ def modal(
     ] = None,
     modes: Annotated[int, Option(help="Eigenvalues to show.")] = 5,
     buses: Annotated[int, Option(help="Buses to show for each.")] = 5,
+    load_scale: o.LoadScale = None,
     headings: o.Headings = None,
     json: o.Json = False,
 ) -> None:
@@ -181,9 +192,11 @@ def modal(
 
     notes: list[str] = []
     if Path(source, "run.json").is_file() and controls is None:
+        if load_scale is not None:
+            raise InputError("--load-scale needs a model; a result folder's points belong to its own load")
         found = hybridopf.modal_analysis(hybridopf.load_result(source), point, modes=modes, buses=buses)
     else:
-        problem = o.load_problem(source, "modal")
+        problem = o.load_problem(source, "modal", load_scale=load_scale)
         x = problem.case_controls[None]
         if controls:
             table = read_table(controls, problem, o.mapped_headings(headings))

@@ -14,9 +14,9 @@ from hybridopf.errors import InputError, listing
 from hybridopf.output.digest import TextTable
 
 
-def inspect(model: o.Model, json: o.Json = False) -> None:
+def inspect(model: o.Model, load_scale: o.LoadScale = None, json: o.Json = False) -> None:
     """Show a model's size, controls, unrated branches and oddities."""
-    found = hybridopf.describe(hybridopf.load(model))
+    found = hybridopf.describe(hybridopf.load(model, load_scale=load_scale))
     if json:
         emit_json(found)
         return

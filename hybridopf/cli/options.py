@@ -15,10 +15,16 @@ Model = Annotated[str, Argument(help="A bundled name (ieee30, ieee118, ...), a .
 Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Objectives = Annotated[
     str | None,
-    Option(help="Comma-separated, from cost, loss, vdev, modal, emission, lindex, qloss. Default: the model's."),
+    Option(
+        help="Comma-separated, from cost, loss, vdev, modal, emission, lindex, qloss, or sums such as "
+        "cost+100*loss. Default: the model's."
+    ),
 ]
 Bounds = Annotated[str | None, Option(help="Keep to the part of the front below these values, as in cost=850.")]
-Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps, capacitors and phase shifters.")]
+Continuous = Annotated[bool, Option("--continuous", help="Drop the steps of taps, capacitors and other devices.")]
+LoadScale = Annotated[
+    float | None, Option(metavar="FACTOR", help="Multiply the case's P and Q demand. Default: the model's, or 1.")
+]
 Solver = Annotated[str, Option(help="embedded, ipopt (found on the PATH, or from conda or IDAES), or a path.")]
 SplitGap = Annotated[
     int, Option(help="At this many points, split the gap into the price of the steps and the search's own.")
@@ -68,6 +74,7 @@ def load_problem(
     bounds: str | None = None,
     weights: str | None = None,
     continuous: bool = False,
+    load_scale: float | None = None,
 ) -> "Problem":
     return hybridopf.load(
         model,
@@ -75,4 +82,5 @@ def load_problem(
         bounds=assignments(bounds, "--bounds"),
         weights=assignments(weights, "--weights"),
         continuous=continuous,
+        load_scale=load_scale,
     )

@@ -24,6 +24,7 @@ def bound(
     overwrite: o.Overwrite = False,
     bounds: o.Bounds = None,
     continuous: o.Continuous = False,
+    load_scale: o.LoadScale = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
     json: o.Json = False,
@@ -32,7 +33,7 @@ def bound(
 
     Ctrl-C ends it with the bounds so far. Exits 1 if it proves that nothing is feasible.
     """
-    subject, folder = _subject(source, objectives, bounds, continuous)
+    subject, folder = _subject(source, objectives, bounds, continuous, load_scale)
     with progress_bar() as progress:
         found = hybridopf.bound(
             subject,
@@ -55,16 +56,18 @@ def bound(
     raise Exit(int(found["infeasible"]))
 
 
-def _subject(source: str, objectives: str | None, bounds: str | None, continuous: bool) -> tuple[Any, Path | None]:
+def _subject(
+    source: str, objectives: str | None, bounds: str | None, continuous: bool, load_scale: float | None
+) -> tuple[Any, Path | None]:
     """Return what to bound, and the folder that gains the proof. Flags that change its problem leave a folder alone."""
     from hybridopf.api.proving import is_folder
     from hybridopf.output.record import MODEL, read_run, stored_problem
 
     if not is_folder(source):
-        return o.load_problem(source, objectives, bounds, continuous=continuous), None
+        return o.load_problem(source, objectives, bounds, continuous=continuous, load_scale=load_scale), None
     folder = Path(source)
     own = stored_problem(folder, read_run(folder))
-    asked = o.load_problem(str(folder / MODEL), objectives, bounds, continuous=continuous)
+    asked = o.load_problem(str(folder / MODEL), objectives, bounds, continuous=continuous, load_scale=load_scale)
     return (folder, folder) if asked.sha256() == own.sha256() else (replace(asked, name=own.name), None)
 
 

@@ -33,6 +33,7 @@ def run(
     bounds: o.Bounds = None,
     weights: Annotated[str | None, Option(help="Of the compromise, as in cost=2,loss=1.")] = None,
     continuous: o.Continuous = False,
+    load_scale: o.LoadScale = None,
     population: Annotated[int, Option(help="Children in each generation.")] = 50,
     f: Annotated[float, Option("--f", "-F", help="DE's scale factor.")] = 0.5,
     cr: Annotated[float, Option(help="DE's crossover rate.")] = 0.9,
@@ -76,7 +77,7 @@ def run(
     from hybridopf.api import resolve_settings
     from hybridopf.search.settings import Settings
 
-    problem = o.load_problem(model, objectives, bounds, weights, continuous)
+    problem = o.load_problem(model, objectives, bounds, weights, continuous, load_scale)
     settings = resolve_settings(problem, {name: given[name] for name in Settings.model_fields})
     with _folder(out, problem) as folder, _resumable(folder), progress_bar() as progress:
         result = hybridopf.solve(
@@ -104,12 +105,13 @@ def anchors(
     model: o.Model,
     objectives: o.Objectives = None,
     bounds: o.Bounds = None,
+    load_scale: o.LoadScale = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
     json: o.Json = False,
 ) -> None:
     """Minimise each objective with IPOPT, steps relaxed: the payoff table."""
-    problem = o.load_problem(model, objectives, bounds)
+    problem = o.load_problem(model, objectives, bounds, load_scale=load_scale)
     found = hybridopf.anchors(problem, solver=solver, threads=threads)
     if json:
         emit_json(found)
@@ -129,6 +131,7 @@ def epsilon(
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     bounds: o.Bounds = None,
+    load_scale: o.LoadScale = None,
     solver: o.Solver = "embedded",
     threads: o.Threads = None,
     json: o.Json = False,
@@ -136,7 +139,7 @@ def epsilon(
     """Solve the ε-constraint reference alone, steps relaxed."""
     from hybridopf.api import resolve_settings
 
-    problem = o.load_problem(model, objectives, bounds)
+    problem = o.load_problem(model, objectives, bounds, load_scale=load_scale)
     resolve_settings(problem, {"reference_points": points, "solver": solver, "threads": threads})
     with _folder(out, problem, "reference") as folder, progress_bar() as progress:
         frame = hybridopf.epsilon(

@@ -18,6 +18,12 @@ def compare(
     objectives: Annotated[
         list[str] | None, Option(help="One set, such as cost,loss. Repeat the flag for more.")
     ] = None,
+    load_scales: Annotated[
+        str | None, Option(help="Factors of the case's demand, as in 0.8,1,1.2. Each is a scenario.")
+    ] = None,
+    probabilities: Annotated[
+        str | None, Option(help="Of those load levels, as in 0.25,0.5,0.25. The study then gives the expectation.")
+    ] = None,
     algorithms: Annotated[str | None, Option(help="Comma-separated. Default: hybrid,spdea,mode,epsilon.")] = None,
     seedings: Annotated[
         str | None,
@@ -47,10 +53,13 @@ def compare(
     """
     from hybridopf.output.folder import output_folder
     from hybridopf.studies.compare import carry_out
+    from hybridopf.studies.expectation import expectation_tables
     from hybridopf.studies.plan import make_plan
     from hybridopf.studies.tables import study_tables
 
     lists = {
+        "load_scales": load_scales,
+        "probabilities": probabilities,
         "algorithms": algorithms,
         "seedings": seedings,
         "seed_shares": seed_shares,
@@ -72,11 +81,11 @@ def compare(
             {
                 "folder": str(folder),
                 "notes": study.notes,
-                **{name: getattr(study, name).to_dict("records") for name in ("table", "ranks")},
+                **{name: getattr(study, name).to_dict("records") for name in ("table", "ranks", "expectation")},
             }
         )
     else:
-        show(*study_tables(study.table, study.tests, study.ranks))
+        show(*study_tables(study.table, study.tests, study.ranks), *expectation_tables(study.expectation))
         show_notes(study.notes)
         print(f"Written to {folder}")
     raise Exit(int(study.runs["status"].str.startswith("failed").any()))

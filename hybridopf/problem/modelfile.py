@@ -12,8 +12,9 @@ from hybridopf.problem.renewables.section import Renewable
 from hybridopf.storage.schema import Strict
 
 FORMAT_VERSION = 1
+MAX_LOAD_SCALE = 20.0  # a percentage is a likelier meaning beyond
 
-LoadScale = Annotated[Number, Field(gt=0, le=100)]
+LoadScale = Annotated[Number, Field(gt=0, le=MAX_LOAD_SCALE)]
 
 
 def _readable(version: int) -> int:

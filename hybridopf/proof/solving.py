@@ -59,7 +59,7 @@ def solve(conic: Conic, goal: Goal, budget: Budget) -> Answer:
     if goal.target is not None:
         levels = sparse.csr_array(-(goal.weights[:, None] * conic.objectives)[weighted])
         matrix = sparse.block_array([[matrix, None], [levels, np.ones((len(weighted), 1))]])
-        offset = np.r_[offset, (goal.weights * (goal.target - conic.constants))[weighted]]
+        offset = np.r_[offset, goal.weights[weighted] * (goal.target - conic.constants)[weighted]]
         costs = np.r_[np.zeros(columns), 1.0]
     solution = _run_clarabel(costs, matrix, offset, [*conic.cones, (NONNEGATIVE, len(offset) - rows)], budget)
 

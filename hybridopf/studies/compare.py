@@ -1,4 +1,4 @@
-"""A study: models × objectives × algorithms × seedings × seeds."""
+"""A study: models × objectives × load levels × algorithms × seedings × seeds."""
 
 import tempfile
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from hybridopf.studies.scoring import Scored, pooled_reference, score, stored_re
 from hybridopf.studies.study import Study, make_study
 
 _OUTPUTS = (
-    r"(runs|history|table|tests|ranks|fronts)\.csv|table\.(md|tex)|report\.html"
+    r"(runs|history|table|tests|ranks|fronts|expectation)\.csv|table\.(md|tex)|report\.html"
     r"|figures/.+-(convergence|boxes|attainment|parallel)\.(png|pdf)"
 )
 
@@ -27,6 +27,8 @@ def compare(
     models: Any,
     *,
     objectives: Sequence[Any] | None = None,
+    load_scales: Sequence[float] | None = None,
+    probabilities: Sequence[float] | None = None,
     algorithms: Sequence[str | Callable[..., None]] | None = None,
     seedings: Sequence[str] | None = None,
     seed_shares: Sequence[float] | None = None,
@@ -46,6 +48,7 @@ def compare(
 
     `models` is a study file, or models and Problems. With `out`, tables, figures and a report are
     written there, and a run that has finished there is not repeated, if it is known to be the same.
+    Each of `load_scales` is a scenario of its own, and with their `probabilities` the study has an `expectation`.
     """
     given = {
         "objectives": [objectives] if isinstance(objectives, str) else objectives,
@@ -53,6 +56,8 @@ def compare(
         "seedings": seedings,
     }
     axes = {
+        "load_scales": load_scales,
+        "probabilities": probabilities,
         "seed_shares": seed_shares,
         "normalisations": normalisations,
         "seeds": seeds,

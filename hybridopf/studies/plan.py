@@ -15,6 +15,8 @@ from hybridopf.api import resolve_settings
 from hybridopf.errors import InputError, unknown
 from hybridopf.exact.ipopt.locate import file_options
 from hybridopf.problem import Problem, load
+from hybridopf.problem.loading import at_load_scale
+from hybridopf.problem.modelfile import MAX_LOAD_SCALE
 from hybridopf.search.algorithms import entry_of
 from hybridopf.search.settings import SEEDINGS, Levels, Resolved
 from hybridopf.storage.files import to_json
@@ -26,6 +28,7 @@ FORMAT_VERSION = 1
 MAX_RUNS = 1_000_000
 FRONT_TARGET, VALUE_TARGET = 0.99, 0.999
 _UNTIL_TIME_IS_UP = 10**9
+_ROUNDED_PROBABILITIES = 1.001e-3  # by which their sum may miss 1, as that of three times 0.333 does
 _AXES = {"algorithm", "seed", "evaluations", "time_limit", "validation", "threads"}
 
 
@@ -33,6 +36,8 @@ class StudyFile(Strict):
     format_version: Annotated[int, Field(le=FORMAT_VERSION)] = FORMAT_VERSION
     models: Annotated[list[Any], Field(min_length=1)]
     objectives: list[Any] = Field(default_factory=list)
+    load_scales: list[Annotated[float, Field(gt=0, le=MAX_LOAD_SCALE)]] = Field(default_factory=list)
+    probabilities: list[Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=list)
     algorithms: Annotated[list[str | Callable[..., None]], Field(min_length=1)] = Field(
         ["hybrid", "spdea", "mode", "epsilon"]
     )
@@ -68,6 +73,8 @@ class Scenario:
     methods: dict[str, Resolved]  # each with the first seed
     optimisers: dict[str, Identity]  # of each method
     target: float
+    probability: float = 0.0  # of its load level, if that is stated
+    name_of_all_levels: str = ""
 
     @property
     def has_one_objective(self) -> bool:
@@ -112,6 +119,8 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
     given = {key: value for key, value in given.items() if value is not None}
     if given.keys() & {"evaluations", "seconds"}:
         data = {key: value for key, value in data.items() if key not in ("evaluations", "seconds")}
+    if "load_scales" in given:  # the file's probabilities are those of other levels
+        data = {key: value for key, value in data.items() if key != "probabilities"}
     study = document.parse(StudyFile, data | given)
     if study.evaluations and study.seconds:
         raise document.error(["seconds"], "give a budget in evaluations or in seconds, not both")
@@ -120,8 +129,8 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
 
     seeds = list(range(1, study.seeds + 1)) if isinstance(study.seeds, int) else list(dict.fromkeys(study.seeds))
     scenarios: list[Scenario] = []
-    for problem in _problems(study, home):
-        name = f"{problem.name}: {', '.join(problem.objective_names)}"
+    for problem, level, probability in _at_each_level(_problems(study, home), study, document):
+        name, of_all_levels = (f"{problem.name}{own}: {', '.join(problem.objective_names)}" for own in (level, ""))
         identity = identify([q for q in problem.quantities if not q.is_built_in])
         key = digest(__version__, problem.sha256(), [identity.mark] if identity.mark else [])
         if any(other.key == key for other in scenarios):
@@ -130,11 +139,13 @@ def make_plan(models: Any, given: dict[str, Any]) -> Plan:
             other.name.startswith(name) and other.problem.objective_names == problem.objective_names
             for other in scenarios
         ):
-            name = f"{name} ({repeats + 1})"
+            name, of_all_levels = f"{name} ({repeats + 1})", f"{of_all_levels} ({repeats + 1})"
         methods = _methods(study, problem, document, home)
         optimisers = {method: identify(settings.algorithm) for method, settings in methods.items()}
         target = study.target or (VALUE_TARGET if len(problem.objectives) == 1 else FRONT_TARGET)
-        scenarios.append(Scenario(name, problem, key, identity, methods, optimisers, target))
+        scenarios.append(
+            Scenario(name, problem, key, identity, methods, optimisers, target, probability, of_all_levels)
+        )
     if len(seeds) * sum(len(scenario.methods) for scenario in scenarios) > MAX_RUNS:
         raise InputError(f"the study has more than the limit of {MAX_RUNS:,} runs")
     budget = f"{study.seconds:g} s" if study.seconds else f"{study.evaluations or 50_000:,} power flows"
@@ -159,6 +170,27 @@ def _problems(study: StudyFile, home: Path) -> list[Problem]:
         else:
             raise InputError(f"{model!r} is no model: give a name, a file or a Problem")
     return problems
+
+
+def _at_each_level(problems: list[Problem], study: StudyFile, document: Document) -> list[tuple[Problem, str, float]]:
+    """Return each problem at each load level, with the level in words and its probability, or 0 without one."""
+    scales, chances = study.load_scales, study.probabilities
+    if len(set(scales)) < len(scales):
+        raise document.error(["load_scales"], "a level is listed twice")
+    if chances and len(chances) != len(scales):
+        raise document.error(
+            ["probabilities"], f"give one for each of the {len(scales)} load_scales; found {len(chances)}"
+        )
+    if chances and abs(sum(chances) - 1) > _ROUNDED_PROBABILITIES:
+        raise document.error(["probabilities"], f"they should add up to 1, and add up to {sum(chances):g}")
+    if not scales:
+        return [(problem, "", 0.0) for problem in problems]
+    shares = [chance / sum(chances) for chance in chances] or [0.0] * len(scales)
+    return [
+        (at_load_scale(problem, scale), f" at {100 * scale:.10g}% load", share)
+        for problem in problems
+        for scale, share in zip(scales, shares, strict=True)
+    ]
 
 
 def _methods(study: StudyFile, problem: Problem, document: Document, home: Path) -> dict[str, Resolved]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from hybridopf.output.digest import ABOVE_ONE
+from hybridopf.studies.expectation import expectation
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.statistics import SIGN, friedman_ranks, pairwise_tests, summarise
 
@@ -19,6 +20,7 @@ class Study:
     tests: pd.DataFrame = field(repr=False)
     ranks: pd.DataFrame = field(repr=False)
     notes: list[str]
+    expectation: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)  # over load levels with probabilities
 
 
 def make_study(scored: list[Scored], notes: list[str]) -> Study:
@@ -35,4 +37,4 @@ def make_study(scored: list[Scored], notes: list[str]) -> Study:
     if (tests["test"] == SIGN).any():
         for method in runs["method"][runs["deterministic"]].unique():
             notes.append(f"{method} has one result for all seeds; a sign test sets the others' runs against it.")
-    return Study(runs, history, table, tests, friedman_ranks(table), notes)
+    return Study(runs, history, table, tests, friedman_ranks(table), notes, expectation(scored))

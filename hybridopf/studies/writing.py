@@ -13,6 +13,7 @@ from hybridopf.output.plots import save_figure
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
 from hybridopf.storage.files import write_file
+from hybridopf.studies.expectation import expectation_tables
 from hybridopf.studies.figures import scenario_figures
 from hybridopf.studies.scoring import Scored
 from hybridopf.studies.study import Study
@@ -22,16 +23,18 @@ _POINTS_IN_REPORT = 200  # of each front
 
 
 def write_study(folder: Path, study: Study, scored: list[Scored]) -> None:
-    tables = study_tables(study.table, study.tests, study.ranks)
+    tables = study_tables(study.table, study.tests, study.ranks) + expectation_tables(study.expectation)
     for name in ("runs", "history", "table", "tests", "ranks"):
         write_file(folder / f"{name}.csv", csv_text(getattr(study, name)))
+    if len(study.expectation):
+        write_file(folder / "expectation.csv", csv_text(study.expectation))
     write_file(folder / "fronts.csv", csv_text(pd.concat(map(_fronts, scored), ignore_index=True)))
     write_file(folder / "table.md", markdown(tables))
     write_file(folder / "table.tex", latex(tables))
     (folder / "figures").mkdir(exist_ok=True)
     images = []
     for own in scored:
-        stem = re.sub(r"\W+", "-", own.scenario.name).strip("-")
+        stem = re.sub(r"\W+", "-", own.scenario.name.replace("+", " plus ")).strip("-")
         for name, caption, figure in scenario_figures(own):
             images.append(
                 (

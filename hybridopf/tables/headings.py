@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from hybridopf.errors import InputError, listing
 from hybridopf.problem import BUILT_IN, Problem
-from hybridopf.tables import units, wordings
+from hybridopf.problem.objectives.sums import named_objective, same_sum
+from hybridopf.tables import places, units, wordings
 from hybridopf.tables.markup import plain, without_footnotes
 from hybridopf.tables.wordings import squeezed
 
@@ -14,6 +15,8 @@ IGNORE, LABEL = "ignore", "label"
 NTH_OBJECTIVE, NTH_COLUMN = "nth objective", "nth column"  # f1 and Var1 say only where they stand
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_OF_FUEL_ALONE = re.compile("fuel|thermal|quadratic|valve|^[tq]?f")
+_TIMES = re.compile(r"(?<=[\w.]) *\* *(?=[\w.])")  # and no footnote
 _REMARK = re.compile(r"[a-d]?|(slack|swing|ref|reference)(bus)?")
 _NUMBERED = re.compile(r"(\D+?)(\d{1,16}(?:(?:[-–—−‐_,./→ ()\[\]]|to)+\d{1,16}){0,3})[\s_)\]:=.]*", re.ASCII)
 # MATLAB's readtable puts an underscore for each sign that a name cannot hold.
@@ -39,6 +42,7 @@ class Vocabulary:
         self.problem = problem
         self._own = {_key(name): name for name in (*BUILT_IN, *problem.objective_names)}
         self._own |= {name: name for name in problem.controls.names if name.split("_")[0] not in wordings.CONTROLS}
+        self._devices = places.placeable_kinds(problem)
         self._seen: dict[str, Heading | None] = {}
         self._map = {_key(str(text)): self._target(text, str(name)) for text, name in (user_map or {}).items()}
         self._unmatched = {_key(str(text)): str(text) for text in user_map or {}}
@@ -105,7 +109,11 @@ class Vocabulary:
         if _key(text) in self._own:
             return Heading(self._own[_key(text)])
         words, unit = split_unit(text)
+        if name := self._weighted_sum(plain(text)) or self._weighted_sum(split_unit(_TIMES.sub("×", text))[0]):
+            return Heading(name, (), unit)
         if name := self._objective(words):
+            if name == "cost" and self._has_more_than_fuel and _OF_FUEL_ALONE.search(words):
+                return None
             if name == "loss" and unit.endswith("var") and not re.search("active|real|^p ?_?l", words):
                 name = "qloss"
             return Heading(name, (), unit) if units.fits(name, unit) else None
@@ -113,7 +121,27 @@ class Vocabulary:
         if wordings.SLACK.fullmatch(squeezed(words)) and len(network.slacks) == 1 and units.fits("pg", unit):
             label = network.unit_labels[network.slacks[0][0]]
             return Heading("pg", tuple(map(int, label.split("_"))), unit)
-        return _control(words, unit)
+        return self._device(words, unit) or _control(words, unit)
+
+    @property
+    def _has_more_than_fuel(self) -> bool:
+        return bool(self.problem.model.renewables or self.problem.model.carbon_tax)
+
+    def _weighted_sum(self, words: str) -> str | None:
+        """The name of a sum of built-in objectives: that of the problem's own, if it has the same weights."""
+        if not re.search(r"[+*×·]|/ *\d", words):
+            return None
+        try:
+            written = named_objective(words)
+        except ValueError:
+            return None
+        return next((own.name for own in self.problem.objectives if same_sum(own, written)), written.name)
+
+    def _device(self, words: str, unit: str) -> Heading | None:
+        """The place or the size of a numbered device."""
+        if len(re.findall(r"\d", words)) < 2 and (found := places.device_heading(squeezed(words), self._devices)):
+            return Heading(found[0], (found[1],), unit)
+        return None
 
     def _objective(self, words: str) -> str | None:
         """The objective that the words name, perhaps twice as in `Voltage deviation (VD)`, or with a tag such as F1."""

@@ -12,6 +12,7 @@ from hybridopf.tables.headings import Heading
 _COUNTED = {prefix: kind.plural for prefix, kind in KINDS.items()} | {"qg": "generators"}
 # What the network's own results are printed under, beside the controls that set them.
 _ACTIVE, _REACTIVE, _VOLTAGE, _SHUNT = prefix_for("pg"), "qg", prefix_for("vg"), prefix_for("susceptance")
+_SVC = prefix_for("added_susceptance")
 
 
 class HeadingError(ValueError):
@@ -33,7 +34,8 @@ class Naming:
         self.notes: list[str] = []
         kinds: dict[str, dict[int, Heading]] = defaultdict(dict)
         for position, heading in headings.items():
-            kinds[heading.kind][position] = heading
+            is_bank = heading.kind == _SVC and not self._valid(_SVC)  # as many papers call one
+            kinds[_SHUNT if is_bank else heading.kind][position] = heading
         reactive = kinds.pop("q", {})
         for position, kind in self._bank_or_generator(reactive, kinds).items():
             kinds[kind][position] = reactive[position]
@@ -77,6 +79,7 @@ class Naming:
         valid = self._valid(kind)
         names = {position: _name(kind, heading.numbers) for position, heading in group.items()}
         notes = []
+        self._refuse_counted_devices(kind, group)
         if isinstance(device := KINDS.get(kind), BranchKind):
             for position, name in names.items():
                 if name not in valid and (meant := self._branch_meant(device, group[position].numbers, valid)):
@@ -102,6 +105,15 @@ class Naming:
                 raise HeadingError(position, f"the model has no {names[position]}; {has}")
         self.notes += notes
         return names
+
+    def _refuse_counted_devices(self, kind: str, group: dict[int, Heading]) -> None:
+        """Where places are searched, TCSC1 and TCSC2 count the devices, and do not stand on the first two branches."""
+        controls = self.problem.controls
+        count = sum(own.count for own in controls.placements if controls.kinds[own.columns[0]].prefix == kind)
+        if len(group) <= count and _counts_from(1, len(group), group) and not any(h.mapped for h in group.values()):
+            raise HeadingError(
+                min(group), f'its place is not given. Add that under a heading such as "{kind}1 place", or in its name'
+            )
 
     def _is_counted(self, kind: str, group: dict[int, Heading], valid: list[str]) -> bool:
         """Whether the headings count all of their kind. The first generator may be left out if it is the slack."""

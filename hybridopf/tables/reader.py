@@ -11,7 +11,7 @@ from hybridopf.errors import InputError, listing
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
 from hybridopf.problem.controls import KINDS
-from hybridopf.tables import bare, numbers, units
+from hybridopf.tables import bare, numbers, places, units
 from hybridopf.tables.by_bus import as_one_column
 from hybridopf.tables.columns import columns_layout
 from hybridopf.tables.formats import TableSource, read_grids
@@ -122,16 +122,22 @@ class _Reader:
         if not points.cells:
             raise InputError(f"{self.source}, {layout.heading_places[0]}: no numbers follow these headings")
         self._name_by_order(points)
+        devices = self._numbered_devices()
+        of_devices = {*devices, *devices.values()}
+        named = {i: heading for i, heading in self.headings.items() if heading.is_named and i not in of_devices}
         try:
-            naming = Naming({i: heading for i, heading in self.headings.items() if heading.is_named}, self.problem)
+            naming = Naming(named, self.problem)
         except HeadingError as error:
             raise self._heading_error(error.position, str(error)) from None
         layout.unused += [("voltages of load buses", repr(layout.headings[i])) for i in naming.load_voltages]
-        mark = numbers.decimal_mark(cell for i in naming.names for cell in points.cells[i])
+        mark = numbers.decimal_mark(cell for i in (*naming.names, *devices) for cell in points.cells[i])
         columns, rounding = {}, {}
         for i, name in naming.names.items():
             columns[name], rounding[name] = self._column(points, i, name, mark)
+        for size, place in devices.items():
+            self._read_device(points, size, place, mark, columns, rounding)
         self._account_for_other_fields(points)
+        places.fill_vacant(self.problem, columns, rounding, all_read=not self.unread)
         reading = [self._overview(points, mark), *self.reading, *naming.reading, *self._details(naming.names)]
         return Table(self.source, points.labels, points.places, columns, rounding, naming.notes, reading, self.unread)
 
@@ -198,6 +204,48 @@ class _Reader:
         if order and any((named := self.vocabulary.recognise(name)) and named[:2] in taken for name in order.names):
             return None
         return order
+
+    def _numbered_devices(self) -> dict[int, int]:
+        """Pair the field of each device's size with that of its place."""
+        devices: dict[int, int] = {}
+        for place, heading in self.headings.items():
+            if heading.kind.endswith(places.PLACE):
+                wanted = heading.kind.removesuffix(places.PLACE), heading.numbers
+                sizes = [i for i, other in self.headings.items() if other[:2] == wanted]
+                if len(sizes) != 1 or sizes[0] in devices:
+                    raise self._heading_error(
+                        place, f'it needs one size beside it, such as "{wanted[0]}{wanted[1][0]}"'
+                    )
+                devices[sizes[0]] = place
+        return devices
+
+    def _read_device(
+        self,
+        points: Points,
+        size: int,
+        place: int,
+        mark: str | None,
+        columns: dict[str, Floats],
+        rounding: dict[str, Floats],
+    ) -> None:
+        """Add a numbered device to the columns of the places at which the points have it."""
+        kind = KINDS[self.headings[size].kind]
+        values, digits = self._column(points, size, kind.prefix, mark)
+        names = [""] * len(values)
+        for row, cell in enumerate(points.cells[place]):
+            if numbers.is_missing(cell) and not np.nan_to_num(values[row]):
+                continue
+            try:
+                names[row] = places.control_at(cell, kind, self.problem)
+            except ValueError as error:
+                raise self._cell_error(points, row, place, str(error)) from None
+            if np.isnan(values[row]):
+                raise self._cell_error(points, row, size, "a device that has a place needs a size")
+            if names[row] in columns and not np.isnan(columns[names[row]][row]):
+                raise self._cell_error(points, row, place, f"two {kind.plural} stand at one place, {cell!r}")
+        places.put_at_places(names, values, digits, columns, rounding)
+        at = "; a single number is a row of the case's branches" if kind.at_branches else ""
+        self.reading.append(f"{self.layout.headings[size]!r} stands where {self.layout.headings[place]!r} says{at}.")
 
     def _heading_error(self, i: int, cause: str) -> InputError:
         key = text = self.layout.headings[i]

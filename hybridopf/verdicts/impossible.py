@@ -17,6 +17,7 @@ from hybridopf.tables import Table
 from hybridopf.verdicts.decision import FAILS, IMPOSSIBLE
 from hybridopf.verdicts.points import Record, Replay
 from hybridopf.verdicts.printed import NUMERICAL_NOISE, column_widths
+from hybridopf.verdicts.sampling import sampling_error
 
 TIME_LIMIT, _CONTINUOUS_TIME_LIMIT = 25.0, 10.0  # seconds for a whole table
 _UNDECIDED, _FAILING = Patience(16, 2.0), Patience(4, 0.4)  # a proof adds less to a point that fails anyway
@@ -135,8 +136,10 @@ def _mark(
     }
     margin, limits = refutation.margin(target), describe_limits(problem)
     stated = " and ".join(f"{name} ≤ {value:.7g}" for name, value in claims.items())
+    sampled = any(sampling_error(problem, own) for own in problem.objectives if own.name in claims)
+    allowing = "its digits and a sampled sun allow" if sampled else "its digits allow"
     said = [
-        f"It is proven that no feasible point has {stated}, which is the most that its digits allow.",
+        f"It is proven that no feasible point has {stated}, which is the most that {allowing}.",
         f"That is under the limits of {limits}.",
         *assumptions(problem),
     ]

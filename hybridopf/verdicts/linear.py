@@ -27,12 +27,14 @@ class Linear(NamedTuple):
 
     miss: Floats
     slope: Floats
-    kinked: int  # the condition that has these terms, if there are any
+    term_weight: Floats  # in each claim: `vdev`'s own, or a weighted sum
     term_size: Floats
     term_slope: Floats
 
     def take(self, rows: Ints | Bools) -> "Linear":
-        return Linear(self.miss[rows], self.slope[rows], self.kinked, self.term_size[rows], self.term_slope[rows])
+        return Linear(
+            self.miss[rows], self.slope[rows], self.term_weight[rows], self.term_size[rows], self.term_slope[rows]
+        )
 
     def least_misses(self, down: Floats, up: Floats) -> Floats:
         """Return each condition's least miss when it is taken alone, for steps from −down to up."""
@@ -60,21 +62,24 @@ def linearise(replayer: Replayer, x: Floats, half: Floats, free: Ints, claims: F
     found = replayer.solve(x)
     claim_slope, limit_slope, term_slope = slopes(replayer, x, found, half, free)
     claim_reach = np.abs(claim_slope).sum(axis=2) + slack
-    terms, kinked = replayer.deviations(found), 0
+    terms, weights = replayer.deviations(found), replayer.vdev_weights
+    probe = (_PROBE / replayer.problem.controls.scale[free] / np.where(half > 0, half, np.inf)[:, free])[:, None]
+    crossing = np.abs(terms[:, :, None] + term_slope * probe) - np.abs(terms[:, :, None])
+    probed = (crossing / np.where(probe > 0, probe, np.inf)).sum(axis=1)  # vdev's slope as the differences saw it
     term_slope = term_slope * np.where(terms < 0, -1, 1)[:, :, None]
-    if terms.shape[1]:
-        kinked = replayer.claim_names.index("vdev")
-        claim_slope[:, kinked] = term_slope.sum(axis=1)
-        claim_reach[:, kinked] = np.abs(term_slope).sum(axis=(1, 2)) + slack[:, kinked]
+    term_reach = np.abs(term_slope).sum(axis=(1, 2))[:, None] + 1e-13
+    for k in np.flatnonzero(weights):
+        others = claim_slope[:, k] - weights[k] * probed if replayer.claim_names[k] != "vdev" else 0 * probed
+        claim_slope[:, k] = others + weights[k] * term_slope.sum(axis=1)
+        claim_reach[:, k] = np.abs(others).sum(axis=1) + weights[k] * term_reach[:, 0] + slack[:, k]
 
     error, unclaimed = replayer.claimed(found) - claims, np.isnan(claims)
     above, below = np.where(unclaimed, -np.inf, error - slack), np.where(unclaimed, -np.inf, -error - slack)
     reach = np.hstack([claim_reach, claim_reach, np.abs(limit_slope).sum(axis=2)]) + 1e-13
-    term_reach = reach[:, kinked, None]
     return Linear(
         miss=np.hstack([above, below, replayer.excesses(found)]) / reach,
         slope=np.hstack([claim_slope, -claim_slope, limit_slope]) / reach[:, :, None],
-        kinked=kinked,
+        term_weight=weights * term_reach / reach[:, : len(weights)],
         term_size=np.abs(terms) / term_reach,
         term_slope=term_slope / term_reach[:, :, None],
     )
@@ -97,14 +102,14 @@ def best_steps(linear: Linear, down: Floats, up: Floats) -> tuple[Floats, Floats
     owners = np.r_[point, owner]
     slope = np.vstack([linear.slope[point, condition], -linear.term_slope[owner, term]])
     rows, columns = np.repeat(np.arange(len(owners)), size), (owners[:, None] * size + np.arange(size)).ravel()
-    kinked_row = np.full(points, -1)
-    kinked_row[point[condition == linear.kinked]] = np.flatnonzero(condition == linear.kinked)
-    counted = np.flatnonzero(kinked_row[owner] >= 0)
+    row_of = np.full(linear.miss.shape, -1)
+    row_of[point, condition] = np.arange(len(point))
+    counted, claim = np.nonzero((linear.term_weight[owner] > 0) & (row_of[owner, : linear.term_weight.shape[1]] >= 0))
     entries = [
         (slope.ravel(), rows, columns),
         (-slope.ravel(), rows, points * size + columns),
         (-np.ones(len(point)), np.arange(len(point)), steps + point),
-        (np.full(len(counted), 2.0), kinked_row[owner[counted]], first_term + counted),
+        (2 * linear.term_weight[owner[counted], claim], row_of[owner[counted], claim], first_term + counted),
         (-np.ones(len(owner)), len(point) + np.arange(len(owner)), first_term + np.arange(len(owner))),
     ]
     values, at_row, at_column = (np.concatenate(part) for part in zip(*entries, strict=True))

@@ -22,6 +22,7 @@ from hybridopf.verdicts.printed import (
 )
 from hybridopf.verdicts.ranges import forbidden, narrow_ranges
 from hybridopf.verdicts.replayer import Replayer
+from hybridopf.verdicts.sampling import sampling_doubt
 
 MOST_EXPLAINED = 200  # points for which innocent causes are tried
 _MOST_NAMED = 4  # false claims in one reason
@@ -227,6 +228,9 @@ class _Reasons:
                 f"It does not hold with the case's values for its missing controls: {listing(names)}. Give them with "
                 f"--set {names[0]}=VALUE or --set {kind}=case, or name their columns with --map HEADING=NAME."
             )
+        errors = dict(zip(self.printed.claim_names, self.printed.claims.values[row] - self.given[row], strict=True))
+        if doubt := sampling_doubt(self.problem, errors):
+            return f"It does not hold as written. {doubt}"
         if self.decision.coarse[row]:
             return "It does not hold as written, and its digits are too coarse to decide."
         return "It does not hold as written. A setting within its digits was neither found nor ruled out."

@@ -1,5 +1,6 @@
 """A table's points as settings and claims, each number with the range that its digits stand for."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,8 +10,10 @@ import numpy as np
 from hybridopf.errors import InputError, unknown
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import BUILT_IN, Evaluation, Problem
+from hybridopf.problem.objectives import built_in_named
 from hybridopf.tables import Table
 from hybridopf.verdicts.digits import HalfWidths, half_widths
+from hybridopf.verdicts.sampling import sampling_error
 
 # Of a value, or of one per unit: how far two power flows that converge to 1e-8 pu may differ.
 NUMERICAL_NOISE = 3e-8
@@ -52,7 +55,8 @@ class Printed:
 
 def with_claimed_objectives(problem: Problem, table: Table) -> tuple[Problem, dict[str, str]]:
     """Add the objectives that the table claims to the problem's. Also say why any of them cannot be found."""
-    claimed = [o for name, o in BUILT_IN.items() if name in table.columns and name not in problem.objective_names]
+    names = [name for name in dict.fromkeys([*BUILT_IN, *table.columns]) if name in table.columns]
+    claimed = [own for name in names if name not in problem.objective_names and (own := built_in_named(name))]
     lacking = {o.name: missing for o in claimed if o.lacks and (missing := o.lacks(problem))}
     usable = [objective for objective in claimed if objective.name not in lacking]
     reasons = {name: f"it needs {missing}" for name, missing in lacking.items()}
@@ -95,7 +99,7 @@ def read_printed(problem: Problem, table: Table, supplied: Floats, exact: bool =
     values = np.where(missing, problem.case_controls, values)
     if exact:
         given = Numbers(values, np.zeros_like(values), np.zeros_like(values))
-    names = [name for name in _claimable(problem) if all(part in table.columns for part in name.split(TOTAL))]
+    names = [name for name in _claimable(problem) if all(part in table.columns for part in _parts(name))]
     return Printed(replace(given, values=values), missing, names, _claims(problem, table, widths, names))
 
 
@@ -108,7 +112,15 @@ def column_widths(table: Table, problem: Problem) -> dict[str, HalfWidths]:
     for names in groups.values():
         found = half_widths(*(np.column_stack([part[n] for n in names]) for part in (table.columns, table.rounding)))
         widths |= {name: HalfWidths(found.narrow[:, k], found.wide[:, k]) for k, name in enumerate(names)}
+    for objective in problem.objectives:
+        if own := widths.get(objective.name):
+            widths[objective.name] = own._replace(wide=own.wide + sampling_error(problem, objective))
     return widths
+
+
+def _parts(name: str) -> list[str]:
+    """List the columns that a claim adds up. A weighted sum has a column of its own."""
+    return name.split(TOTAL) if re.fullmatch(r"qg_[\d_]+(\+qg_[\d_]+)+", name) else [name]
 
 
 def _kind(name: str) -> str:
@@ -127,9 +139,9 @@ def _numbers(table: Table, widths: Mapping[str, HalfWidths], names: list[str]) -
 
 
 def _column(table: Table, widths: Mapping[str, HalfWidths], name: str) -> tuple[Floats | float, ...]:
-    if not all(part in table.columns for part in name.split(TOTAL)):
+    if not all(part in table.columns for part in _parts(name)):
         return np.nan, 0.0, 0.0
-    return tuple(np.sum([(table.columns[part], *widths[part]) for part in name.split(TOTAL)], axis=0))
+    return tuple(np.sum([(table.columns[part], *widths[part]) for part in _parts(name)], axis=0))
 
 
 def _claims(problem: Problem, table: Table, widths: Mapping[str, HalfWidths], names: list[str]) -> Numbers:
@@ -154,7 +166,7 @@ def unchecked_claims(problem: Problem, table: Table, printed: Printed, lacking: 
     checked = {
         part: ~np.isnan(values)
         for name, values in zip(printed.claim_names, printed.claims.values.T, strict=True)
-        for part in name.split(TOTAL)
+        for part in _parts(name)
     }
     said: list[list[str]] = [[] for _ in table.labels]
     for name in (name for name in table.columns if name not in problem.controls.names):
@@ -177,5 +189,5 @@ def claimed_quantities(problem: Problem, found: Evaluation, names: list[str]) ->
     known = dict(zip(problem.objective_names, found.objectives.T, strict=True))
     if not set(names) <= set(known):
         known |= outputs(problem, found)
-    columns = [sum(known[part] for part in name.split(TOTAL)) for name in names]
+    columns = [sum(known[part] for part in _parts(name)) for name in names]
     return np.array(columns).reshape(len(names), len(found.objectives)).T

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.numerics.arrays import Bools, Floats
-from hybridopf.problem import Evaluation, Problem, evaluate
+from hybridopf.problem import BUILT_IN, Evaluation, Problem, evaluate
 from hybridopf.problem.limits import TOLERANCE
+from hybridopf.problem.renewables.availability import Sampled
 from hybridopf.verdicts.printed import claimed_quantities
 
 
@@ -25,9 +26,16 @@ class Replayer:
         generators = self.problem.generators
         costs = [cost for cost in (generators.active_cost, generators.reactive_cost) if cost]
         smooth = ["loss", "qloss", "emission", *([] if any(cost.lines or cost.curves for cost in costs) else ["cost"])]
-        return np.array(
-            [name in self.problem.objective_names and name not in smooth for name in self.claim_names], bool
-        )
+        if any(isinstance(plant.available, Sampled) for plant in generators.renewables.values()):
+            smooth = [name for name in smooth if name != "cost"]
+        rough = [own.name for own in self.problem.objectives if any(part.name not in smooth for part in own.parts)]
+        return np.array([name in rough for name in self.claim_names], bool)
+
+    @property
+    def vdev_weights(self) -> Floats:
+        """The weight of `vdev` in each claim."""
+        weights = {own.name: own.weight_of(BUILT_IN["vdev"]) for own in self.problem.objectives}
+        return np.array([weights.get(name, 0.0) for name in self.claim_names])
 
     def solve(self, x: Floats) -> Evaluation:
         """Solve each setting as a reader would, from no start of ours."""
@@ -51,6 +59,6 @@ class Replayer:
         return found.limit_excesses() - 0.99 * TOLERANCE if self.limits else np.empty((len(found.converged), 0))
 
     def deviations(self, found: Evaluation) -> Floats:
-        """Return the signed terms of `vdev`, if it is claimed. At an optimum many of them are at their kink."""
+        """Return the signed terms of `vdev`, if a claim holds it. At an optimum many of them are at their kink."""
         buses = self.problem.network.load_buses
-        return found.state.vm[:, buses if "vdev" in self.claim_names else buses[:0]] - 1
+        return found.state.vm[:, buses if self.vdev_weights.any() else buses[:0]] - 1

@@ -41,7 +41,7 @@ def judge_shortfall(
     if not len(front) or not missed:
         return Shortfall(list(missed.values()), [])
     notes = _too_few(reference.yardstick, front, figures, thresholds)
-    if notes or not len(ipopt.problem.controls.stepped):
+    if notes or not ipopt.problem.controls.has_choices:
         return Shortfall(list(missed.values()), notes or _uneven(front, figures, thresholds))
 
     yardstick, rows = _stepped_yardstick(ipopt, reference), sample_rows(len(front), _STEPPED_GAPS)

@@ -44,6 +44,10 @@ class Objective:
         """What a weighted sum adds up; any other objective is its own only part."""
         return tuple(part for _, part in self.terms) or (self,)
 
+    def weight_of(self, part: "Objective") -> float:
+        """Return how often it counts another objective: a weighted sum's weight, 1 for itself, and else 0."""
+        return sum(weight for weight, own in self.terms or [(1.0, self)] if own is part)
+
     @property
     def is_built_in(self) -> bool:
         """Whether its name says all of it, so that it needs no Python code of the user's."""

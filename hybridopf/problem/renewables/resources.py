@@ -24,9 +24,6 @@ class Weibull(Strict):
         with np.errstate(over="ignore"):
             return self.scale**power * gamma(order) * gammainc(order, (x / self.scale) ** self.shape)
 
-    def quantile(self, share: Floats) -> Floats:
-        return self.scale * (-np.log1p(-share)) ** (1 / self.shape)
-
 
 class Lognormal(Strict):
     """ln X is normal, with mean `mu` and standard deviation `sigma`."""
