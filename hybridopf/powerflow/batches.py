@@ -1,24 +1,19 @@
 """Newton's method on a batch of settings from given starts: the kernel, its threads and the fallback."""
 
-import os
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, cached_property
-from itertools import pairwise
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hybridopf.network import Network
 from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.helpers import share
 from hybridopf.numerics.lanes import LANES
 from hybridopf.powerflow import newton
-from hybridopf.powerflow.grid import Adjusted, Grid, allocate_work, flatten
-from hybridopf.powerflow.operating_point import (
-    NEEDS_PIVOTING,
-)
+from hybridopf.powerflow.grid import Adjusted, Grid, Work, allocate_work, flatten
+from hybridopf.powerflow.operating_point import NEEDS_PIVOTING
 from hybridopf.powerflow.pattern import Pattern
 from hybridopf.powerflow.plain import Circuit
 
@@ -31,12 +26,6 @@ class Options(NamedTuple):
     polish: bool = False
     threads: int = 1
     count_pivots: bool = True  # to tell a false solution; without, only voltages and angles do
-
-
-@cache
-def _helpers(process: int) -> ThreadPoolExecutor:
-    """One pool for each process: a forked child inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count())
 
 
 class Batches:
@@ -57,43 +46,27 @@ class Batches:
         return solutions, report
 
     def run_kernel(self, grid: Grid, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
-        solutions = np.empty((len(settings), 4 * len(self.network.buses)))
-        report = np.empty((len(settings), newton.REPORT_COLUMNS))
         q_ranges = self._q_ranges(settings) if options.switching else self.fixed_q_range
-        rules = (
-            self.unloaded_pivots if options.count_pivots else np.nan,
-            options.switching,
-            options.polish,
-            options.tolerance,
-        )
+        batch = self._new_batch(settings, starts, q_ranges)
+        pivots = self.unloaded_pivots if options.count_pivots else np.nan
+        rules = newton.Rules(pivots, options.switching, options.polish, options.tolerance)
+        works = self.workspaces(len(settings), options.threads)
+        share(newton.solve_batch, [(grid, self.pattern, work, batch, rules) for work in works])
+        return batch.solutions, batch.report
 
-        def run(rows: slice) -> None:
-            own_starts = starts if len(starts) == 1 else starts[rows]
-            own_ranges = q_ranges if len(q_ranges) == 1 else q_ranges[rows]
-            _, pattern, work = self.workspace()
-            newton.solve_batch(
-                grid, pattern, work, settings[rows], own_starts, own_ranges, *rules, solutions[rows], report[rows]
-            )
+    def _new_batch(self, settings: Floats, starts: Floats, q_ranges: Floats) -> newton.Batch:
+        solutions = np.empty((len(settings), 4 * len(self.grid.bus)))
+        report = np.empty((len(settings), newton.REPORT_COLUMNS))
+        settings, starts = np.ascontiguousarray(settings), np.ascontiguousarray(starts)
+        return newton.Batch(settings, starts, q_ranges, solutions, report, np.zeros(1, np.int64))
 
-        self.share(run, len(settings), options.threads)
-        return solutions, report
-
-    def workspace(self) -> tuple[object, ...]:
-        if not hasattr(self._local, "work"):
-            self._local.work = allocate_work(self.grid, self.pattern)
-        return self.grid, self.pattern, self._local.work
-
-    def share(self, run: Callable[[slice], None], count: int, threads: int) -> None:
-        parts = min(threads, count * len(self.network.buses) // _BUS_FLOWS_PER_THREAD, count // LANES)
-        if parts < 2:
-            run(slice(None))
-            return
-        edges = [count * part // parts for part in range(parts + 1)]
-        own, *others = (slice(*pair) for pair in pairwise(edges))
-        futures = [_helpers(os.getpid()).submit(run, rows) for rows in others]
-        run(own)
-        for future in futures:
-            future.result()
+    def workspaces(self, rows: int, threads: int) -> list[Work]:
+        """Return scratch space for each thread that so many rows are worth. Each calling thread has its own."""
+        count = max(min(threads, rows * len(self.grid.bus) // _BUS_FLOWS_PER_THREAD, -(-rows // LANES)), 1)
+        works = vars(self._local).setdefault("works", [])
+        while len(works) < count:
+            works.append(allocate_work(self.grid, self.pattern))
+        return works[:count]
 
     def circuit(self, setting: Floats) -> Circuit:
         grid, branches = self.grid, self.network.branches
@@ -167,11 +140,10 @@ class Batches:
         grid = flatten(unloaded, Adjusted(), at_branches)
         setting = np.r_[np.zeros(len(grid.pg_bus)), np.ones(len(grid.vg_bus))][None]
         level = np.r_[at_buses + 1, at_buses][None]
-        solution, report = np.empty((1, 4 * len(at_buses))), np.full((1, newton.REPORT_COLUMNS), np.nan)
-        rules = np.nan, False, True, 0.0  # polishing takes the one step that factors the Jacobian
-        work = allocate_work(grid, self.pattern)
-        newton.solve_batch(grid, self.pattern, work, setting, level, self.fixed_q_range, *rules, solution, report)
-        return float(report[0, newton.NEGATIVE_PIVOTS])
+        batch = self._new_batch(setting, level, self.fixed_q_range)
+        rules = newton.Rules(np.nan, False, True, 0.0)  # polishing takes the one step that factors the Jacobian
+        newton.solve_batch(grid, self.pattern, allocate_work(grid, self.pattern), batch, rules)
+        return float(batch.report[0, newton.NEGATIVE_PIVOTS])
 
     def _rescue(self, setting: Floats, start: Floats, options: Options) -> tuple[Floats, Floats] | None:
         """Solve with pivoting, then let the kernel check the limits at that solution."""

@@ -1,4 +1,4 @@
-"""The polar power-flow equations, their Jacobian and the limits, for eight candidates at once."""
+"""The polar power-flow equations and the limits, for eight candidates at once."""
 
 from math import factorial, pi
 
@@ -6,9 +6,8 @@ from hybridopf.numerics.arrays import Floats
 from hybridopf.numerics.jit import step
 from hybridopf.numerics.lanes import Lanes, absolute, floor, load, maximum, splat, sqrt, store, where_above
 from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import Block, clear_fill, enter_block, load_block, store_block
+from hybridopf.powerflow.blocks import Block, load_block, store_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
-from hybridopf.powerflow.pattern import Pattern
 
 _SINE = tuple((-1) ** k / factorial(2 * k + 1) for k in range(10, -1, -1))
 _COSINE = tuple((-1) ** k / factorial(2 * k) for k in range(10, -1, -1))
@@ -140,9 +139,9 @@ def _replace_terms(grid: Grid, work: Work, k: int, terms: Block) -> None:
 
 
 @step
-def mismatch(grid: Grid, work: Work) -> Lanes:
-    """Put the mismatches into the work vector and return the largest, or NaN."""
-    bus, largest, poison = work.bus, splat(0.0), splat(0.0)
+def mismatch(grid: Grid, work: Work) -> tuple[Lanes, Lanes]:
+    """Put the mismatches into the work vector. Return the largest and their summed size, or NaN for both."""
+    bus, largest, summed = work.bus, splat(0.0), splat(0.0)
     for i in range(len(grid.bus)):
         at = BUS_ROWS * i
         dp = (load(bus, at + g.P_SET) - load(bus, at + g.P)) * grid.bus[i, g.FREE_ANGLE]
@@ -150,37 +149,8 @@ def mismatch(grid: Grid, work: Work) -> Lanes:
         store(work.vector, 2 * i, dp)
         store(work.vector, 2 * i + 1, dq)
         largest = maximum(maximum(absolute(dp), absolute(dq)), largest)
-        poison += (dp + dq) * 0.0  # `maximum` would let a NaN slip by
-    return largest + poison
-
-
-@step
-def jacobian(grid: Grid, pattern: Pattern, work: Work) -> None:
-    """∂(P, Q) / ∂(θ, ln V). A fixed unknown's row is the identity's, so switching changes no structure."""
-    bus = work.bus
-    for i in range(len(grid.bus)):
-        at = BUS_ROWS * i
-        vm, p, q = load(bus, at + g.VM), load(bus, at + g.P), load(bus, at + g.Q)
-        own_p, own_q = vm * vm * load(bus, at + g.G_SELF), -(vm * vm) * load(bus, at + g.B_SELF)
-        angle, magnitude, scale = grid.bus[i, g.FREE_ANGLE], load(bus, at + g.FREE_VM), grid.scale[i]
-        block = (
-            angle * (own_q - q) + (1 - angle) * scale,
-            angle * (p + own_p),
-            magnitude * (p - own_p),
-            magnitude * (q + own_q) + (1.0 - magnitude) * scale,
-        )
-        store_block(work.blocks, i, block)
-    clear_fill(pattern, work.blocks)
-    for k in range(len(grid.branch)):
-        pf, qf, pt, qt = load_block(work.terms, k)
-        enter_block(work.blocks, pattern.forward[k], _coupling(grid, work, grid.start[k], pf, qf), pattern.parallel[k])
-        enter_block(work.blocks, pattern.backward[k], _coupling(grid, work, grid.end[k], pt, qt), pattern.parallel[k])
-
-
-@step
-def _coupling(grid: Grid, work: Work, row: int, p: Lanes, q: Lanes) -> Block:
-    angle, magnitude = grid.bus[row, g.FREE_ANGLE], load(work.bus, BUS_ROWS * row + g.FREE_VM)
-    return angle * q, angle * p, -(magnitude * p), magnitude * q
+        summed += absolute(dp) + absolute(dq)
+    return largest + 0.0 * summed, summed  # `maximum` would let a NaN slip by
 
 
 @step

@@ -67,7 +67,8 @@ class Work(NamedTuple):
     terms: Floats  # for each branch, V_f conj(Y_ft V_t) and V_t conj(Y_tf V_f)
     blocks: Floats
     vector: Floats
-    counters: Ints  # for each lane
+    counters: Ints  # for each lane; `newton.py` names the rows of these two
+    progress: Floats
 
 
 def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
@@ -153,5 +154,6 @@ def allocate_work(grid: Grid, pattern: Pattern) -> Work:
         terms=allocate(4 * len(grid.branch)),
         blocks=allocate(4 * block_count(pattern)),
         vector=allocate(2 * len(grid.bus)),
-        counters=np.zeros((3, LANES), np.int64),
+        counters=np.zeros((5, LANES), np.int64),
+        progress=allocate(3),
     )

@@ -1,17 +1,20 @@
-"""Newton's method over a batch. A lane takes the next candidate as soon as its own is finished."""
+"""Newton's method over a batch. A lane takes the next candidate as soon as its own is finished.
 
-from math import isnan
+All threads draw from one counter. What becomes of a candidate depends on neither its lane nor its neighbours.
+"""
 
-import numpy as np
+from math import inf, isnan, nan
+from typing import NamedTuple
 
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.atomics import take_next
 from hybridopf.numerics.jit import kernel, step
 from hybridopf.numerics.lanes import LANES, absolute, lane, load, maximum, splat, store
 from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import SMALLEST_PIVOT, factor, substitute
-from hybridopf.powerflow.equations import injections, jacobian, mismatch, place, violation
+from hybridopf.powerflow.equations import injections, mismatch, place, violation
+from hybridopf.powerflow.factors import SMALLEST_PIVOT, factor, substitute_backwards
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
-from hybridopf.powerflow.operating_point import DIVERGED, NEEDS_PIVOTING, judge, negative_pivots, strained
+from hybridopf.powerflow.operating_point import DIVERGED, NEEDS_PIVOTING, judge, strained
 from hybridopf.powerflow.pattern import Pattern
 
 MISMATCH_TOLERANCE = 1e-8
@@ -19,156 +22,176 @@ MAX_ITERATIONS = 20  # between two rounds of switching
 MAX_ANGLE_STEP = 1.5
 MAX_VOLTAGE_STEP = 0.3  # as a share of the voltage, which therefore stays positive
 
+# A round of switching need not wait for convergence. Once the summed mismatch is below _NEARLY_SOLVED and falling
+# fast, no generator's Q has further to go than _Q_MARGIN times it, which mostly settles who passes a limit.
+_NEARLY_SOLVED, _FALLING_FAST, _Q_MARGIN = 0.05, 0.1, 2.0
+_WORTH_A_PASS = 4  # idle lanes for which the equations are evaluated again, sooner than step without them
+
 STATUS, ITERATIONS, VIOLATION, NEGATIVE_PIVOTS = range(4)  # columns of the report
 REPORT_COLUMNS = 4
-_CANDIDATE, _SINCE_SWITCH, _SETTLED = range(3)  # rows of Work.counters
+_CANDIDATE, _STEPS, _SINCE_SWITCH, _PHASE, _IS_NEW = range(5)  # rows of Work.counters
+_REACH, _PIVOTS, _LAST_ERROR = range(3)  # rows of Work.progress
 _IDLE = -1
+_SOLVING, _POLISHING, _SOLVED, _DIVERGED, _BAD_PIVOT = range(5)  # phases
+
+
+class Batch(NamedTuple):
+    """`starts` and `q_ranges` have a row for each setting, or one for all."""
+
+    settings: Floats
+    starts: Floats
+    q_ranges: Floats  # each generator bus's lowest and highest Q, for switching
+    solutions: Floats  # vm, va, P and Q
+    report: Floats
+    taken: Ints  # one word: how many settings have been taken
+
+
+class Rules(NamedTuple):
+    unloaded_pivots: float  # NaN to judge a solution by its voltages and angles alone
+    switching: bool
+    polish: bool  # take one more step after converging
+    tolerance: float  # of the limits
 
 
 @kernel
-def solve_batch(
-    grid: Grid,
-    pattern: Pattern,
-    work: Work,
-    settings: Floats,
-    starts: Floats,
-    q_ranges: Floats,
-    unloaded_pivots: float,
-    switching: bool,
-    polish: bool,
-    tolerance: float,
-    solutions: Floats,
-    report: Floats,
-) -> None:
-    """Fill a row of `solutions` (vm, va, P, Q) and of `report` for each setting.
-
-    `starts` and `q_ranges` have a row for each setting, or one for all. A row of `q_ranges` holds each
-    generator bus's lowest and highest Q, for switching. With `polish`, a candidate takes one more
-    iteration after it has converged.
-    """
-    counters, following, busy = work.counters, 0, 0
+def solve_batch(grid: Grid, pattern: Pattern, work: Work, batch: Batch, rules: Rules) -> None:
+    """Take settings until none is left, and fill their rows of the solutions and the report."""
+    busy, is_drained = 0, False
     for slot in range(LANES):
-        counters[_CANDIDATE, slot] = _IDLE
+        work.counters[_CANDIDATE, slot] = _IDLE
     while True:
         for slot in range(LANES):
-            if counters[_CANDIDATE, slot] == _IDLE and following < len(settings):
-                place(grid, work, slot, settings[following], starts[min(following, len(starts) - 1)])
-                counters[_CANDIDATE, slot], counters[_SINCE_SWITCH, slot] = following, 0
-                counters[_SETTLED, slot], report[following, ITERATIONS] = 0, 0
-                following, busy = following + 1, busy + 1
-        injections(grid, work)
-        busy -= _retire(grid, work, q_ranges, unloaded_pivots, switching, polish, tolerance, solutions, report)
-        if busy == 0 and following == len(settings):
+            if work.counters[_CANDIDATE, slot] == _IDLE and not is_drained:
+                candidate = take_next(batch.taken, 0)
+                is_drained = candidate >= len(batch.settings)
+                if not is_drained:
+                    _start(grid, work, slot, batch, candidate)
+                    busy += 1
+        if busy == 0:
             return
-        # Refilling costs a pass over the equations, which is less than iterating with a lane idle.
-        if busy == LANES or following == len(settings):
-            busy -= _iterate(grid, pattern, work, report)
+        injections(grid, work)
+        largest, summed = mismatch(grid, work)
+        for slot in range(LANES):
+            if work.counters[_CANDIDATE, slot] != _IDLE and work.counters[_IS_NEW, slot]:
+                _examine(grid, work, slot, batch, rules, lane(largest, slot), lane(summed, slot))
+        busy -= _retire(grid, work, batch, rules)
+        if busy > 0 and (is_drained or LANES - busy < _WORTH_A_PASS):
+            _iterate(grid, pattern, work)
 
 
 @step
-def _retire(
-    grid: Grid,
-    work: Work,
-    q_ranges: Floats,
-    unloaded_pivots: float,
-    switching: bool,
-    polish: bool,
-    tolerance: float,
-    solutions: Floats,
-    report: Floats,
-) -> int:
-    """Switch or write out the lanes that are done, and count those that fall idle."""
-    counters, largest = work.counters, mismatch(grid, work)
-    excess = pivots = strain = splat(0.0)
-    checked, counted, retired = False, False, 0
+def _start(grid: Grid, work: Work, slot: int, batch: Batch, candidate: int) -> None:
+    place(grid, work, slot, batch.settings[candidate], batch.starts[candidate % len(batch.starts)])
+    counters = work.counters
+    counters[_CANDIDATE, slot], counters[_STEPS, slot], counters[_SINCE_SWITCH, slot] = candidate, 0, 0
+    counters[_PHASE, slot], counters[_IS_NEW, slot], work.progress[_LAST_ERROR, slot] = _SOLVING, 1, 0.0
+
+
+@step
+def _examine(grid: Grid, work: Work, slot: int, batch: Batch, rules: Rules, largest: float, summed: float) -> None:
+    """Decide from a lane's new mismatches whether it switches, takes another step, or is done."""
+    counters, progress, is_solved = work.counters, work.progress, largest < MISMATCH_TOLERANCE
+    is_near = summed < _NEARLY_SOLVED and summed < _FALLING_FAST * progress[_LAST_ERROR, slot]
+    counters[_IS_NEW, slot], progress[_REACH, slot], progress[_LAST_ERROR, slot] = 0, 1.0, summed
+    if counters[_PHASE, slot] == _BAD_PIVOT:
+        return
+    needs_factors = (rules.switching or not rules.polish) and not isnan(rules.unloaded_pivots)
+    if is_solved and counters[_STEPS, slot] == 0 and needs_factors:
+        progress[_REACH, slot] = 0.0  # a start that is a solution takes a step of zero, whose factors judge it
+        return
+    if rules.switching and (is_solved or is_near):
+        q_range = batch.q_ranges[counters[_CANDIDATE, slot] % len(batch.q_ranges)]
+        switched = _switch(grid, work, slot, q_range, rules.tolerance, 0.0 if is_solved else _Q_MARGIN * summed)
+        if switched > 0:
+            counters[_SINCE_SWITCH, slot], counters[_PHASE, slot] = 0, _SOLVING
+            progress[_LAST_ERROR, slot] += switched
+            return
+    if is_solved:
+        counters[_PHASE, slot] = _POLISHING if rules.polish and counters[_PHASE, slot] == _SOLVING else _SOLVED
+    elif not largest < 1e12 or counters[_SINCE_SWITCH, slot] >= MAX_ITERATIONS:
+        counters[_PHASE, slot] = _DIVERGED
+
+
+@step
+def _switch(grid: Grid, work: Work, slot: int, q_range: Floats, tolerance: float, margin: float) -> float:
+    """Hold each PV bus that passes a Q limit at that limit, and free its voltage. Return their summed excess.
+
+    Nothing is switched while `margin` in any bus's Q could change whether it passes.
+    """
+    bus, total = work.bus, 0.0
+    for is_decided in range(2):
+        for k in range(len(grid.vg_bus)):
+            i = grid.vg_bus[k]
+            at = BUS_ROWS * i
+            output = bus[at + g.Q, slot] + bus[at + g.Q_DRAWN, slot]
+            below, above = q_range[0, k] - output, output - q_range[1, k]
+            excess = below if below > above else above
+            if excess <= tolerance - margin or bus[at + g.FREE_VM, slot] or not grid.bus[i, g.FREE_ANGLE]:
+                continue
+            if is_decided:
+                bus[at + g.Q_SET, slot] = q_range[0 if below > above else 1, k] - bus[at + g.Q_DRAWN, slot]
+                bus[at + g.FREE_VM, slot] = 1.0
+                work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]
+            elif excess <= tolerance + margin:
+                return 0.0
+            else:
+                total += excess
+        if total == 0:
+            break
+    return total
+
+
+@step
+def _retire(grid: Grid, work: Work, batch: Batch, rules: Rules) -> int:
+    """Write out the lanes that are done, and count them."""
+    counters, excess, strain = work.counters, splat(0.0), splat(0.0)
+    retired = 0
     for slot in range(LANES):
-        candidate, error = counters[_CANDIDATE, slot], lane(largest, slot)
-        if candidate == _IDLE:
+        candidate, phase = counters[_CANDIDATE, slot], counters[_PHASE, slot]
+        if candidate == _IDLE or phase < _SOLVED:
             continue
-        if error < MISMATCH_TOLERANCE:
-            if report[candidate, ITERATIONS] == 0 and (switching or not polish) and not isnan(unloaded_pivots):
-                _stand_still(work, slot)
-                continue
-            if switching and _switch(grid, work, slot, q_ranges[min(candidate, len(q_ranges) - 1)], tolerance):
-                counters[_SINCE_SWITCH, slot], counters[_SETTLED, slot] = 0, 0
-                continue
-            if polish and counters[_SETTLED, slot] < 2:
-                counters[_SETTLED, slot] = 1
-                continue
-            if not checked:
-                excess, checked = violation(grid, work, tolerance), True
-                strain = strained(grid, work)
-            _write_solution(grid, work, slot, solutions[candidate])
-            row, is_strained = report[candidate], lane(strain, slot) > 0
+        if retired == 0:
+            excess, strain = violation(grid, work, rules.tolerance), strained(grid, work)
+        row, pivots = batch.report[candidate], nan
+        if phase == _SOLVED:
+            _write_solution(grid, work, slot, batch.solutions[candidate])
             # The factors are this candidate's once it has taken a step. After switching they are not those
             # of its controls, which hold every generator's voltage, so they only confirm a suspicion.
-            steps = counters[_SINCE_SWITCH, slot]
-            telling = steps > 0 and (steps == row[ITERATIONS] or is_strained)
-            if telling and not counted:
-                pivots, counted = negative_pivots(grid, work), True
-            row[NEGATIVE_PIVOTS] = lane(pivots, slot) if telling else np.nan
-            row[STATUS], row[VIOLATION] = judge(row[NEGATIVE_PIVOTS], unloaded_pivots, is_strained), lane(excess, slot)
-        elif error < 1e12 and counters[_SINCE_SWITCH, slot] < MAX_ITERATIONS:
-            continue
+            steps, is_strained = counters[_SINCE_SWITCH, slot], lane(strain, slot) > 0
+            if steps > 0 and (steps == counters[_STEPS, slot] or is_strained):
+                pivots = work.progress[_PIVOTS, slot]
+            row[STATUS], row[VIOLATION] = judge(pivots, rules.unloaded_pivots, is_strained), lane(excess, slot)
         else:
-            report[candidate, STATUS], report[candidate, VIOLATION] = DIVERGED, np.inf
+            row[STATUS], row[VIOLATION] = DIVERGED if phase == _DIVERGED else NEEDS_PIVOTING, inf
+        row[ITERATIONS], row[NEGATIVE_PIVOTS] = counters[_STEPS, slot], pivots
         counters[_CANDIDATE, slot] = _IDLE
         retired += 1
     return retired
 
 
 @step
-def _stand_still(work: Work, slot: int) -> None:
-    """Make the next step of a start that is already a solution zero. The step's factors then judge it."""
-    for i in range(len(work.vector)):
-        work.vector[i, slot] = 0.0
-
-
-@step
-def _switch(grid: Grid, work: Work, slot: int, q_range: Floats, tolerance: float) -> bool:
-    """Hold each PV bus that passes a Q limit at that limit, and free its voltage."""
-    bus, switched = work.bus, False
-    for k, i in enumerate(grid.vg_bus):
-        at, limit = BUS_ROWS * i, grid.bus[i]
-        output = bus[at + g.Q, slot] + bus[at + g.Q_DRAWN, slot]
-        held = min(max(output, q_range[0, k]), q_range[1, k])
-        if abs(output - held) > tolerance and limit[g.FREE_ANGLE] and not bus[at + g.FREE_VM, slot]:
-            bus[at + g.Q_SET, slot], bus[at + g.FREE_VM, slot] = held - bus[at + g.Q_DRAWN, slot], 1.0
-            work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]
-            switched = True
-    return switched
-
-
-@step
 def _write_solution(grid: Grid, work: Work, slot: int, solution: Floats) -> None:
     size = len(grid.bus)
-    vm, va, p, q = solution[:size], solution[size:], solution[2 * size :], solution[3 * size :]
     for i in range(size):
         at = BUS_ROWS * i
-        vm[i], va[i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
-        p[i], q[i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
+        solution[i], solution[size + i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
+        solution[2 * size + i], solution[3 * size + i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
 
 
 @step
-def _iterate(grid: Grid, pattern: Pattern, work: Work, report: Floats) -> int:
-    """One Newton step in every lane. Count the lanes given up for a failed pivot."""
-    jacobian(grid, pattern, work)
-    pivot = factor(pattern, work.blocks, grid.scale)
-    substitute(pattern, work.blocks, work.vector)
+def _iterate(grid: Grid, pattern: Pattern, work: Work) -> None:
+    """Take one Newton step in every lane."""
+    smallest, negative = factor(grid, pattern, work, False)
+    substitute_backwards(pattern, work)
     _move(grid, work)
-    counters, failed = work.counters, 0
+    store(work.progress, _PIVOTS, negative)
+    counters = work.counters
     for slot in range(LANES):
-        candidate = counters[_CANDIDATE, slot]
-        if candidate == _IDLE:
-            continue
-        report[candidate, ITERATIONS] += 1
+        counters[_STEPS, slot] += 1
         counters[_SINCE_SWITCH, slot] += 1
-        counters[_SETTLED, slot] *= 2
-        if lane(pivot, slot) < SMALLEST_PIVOT:
-            report[candidate, STATUS], report[candidate, VIOLATION] = NEEDS_PIVOTING, np.inf
-            counters[_CANDIDATE, slot] = _IDLE
-            failed += 1
-    return failed
+        counters[_IS_NEW, slot] = 1
+        if lane(smallest, slot) < SMALLEST_PIVOT:
+            counters[_PHASE, slot] = _BAD_PIVOT
 
 
 @step
@@ -178,7 +201,7 @@ def _move(grid: Grid, work: Work) -> None:
     for i in range(len(grid.bus)):
         angle = maximum(absolute(load(work.vector, 2 * i)), angle)
         voltage = maximum(absolute(load(work.vector, 2 * i + 1)), voltage)
-    length = 1.0 / maximum(angle / MAX_ANGLE_STEP, voltage / MAX_VOLTAGE_STEP)
+    length = load(work.progress, _REACH) / maximum(angle / MAX_ANGLE_STEP, voltage / MAX_VOLTAGE_STEP)
     for i in range(len(grid.bus)):
         at = BUS_ROWS * i
         store(work.bus, at + g.VA, load(work.bus, at + g.VA) + length * load(work.vector, 2 * i))

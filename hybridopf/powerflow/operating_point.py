@@ -10,7 +10,6 @@ from math import isnan, pi
 from hybridopf.numerics.jit import step
 from hybridopf.numerics.lanes import Lanes, absolute, load, maximum, minimum, splat, where_above
 from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import load_block
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 
 LOW_VOLTAGE = 0.7  # pu
@@ -18,16 +17,6 @@ WIDE_ANGLE = pi / 2  # across a series impedance
 
 # What becomes of a candidate. A doubtful solution stands unless a fresh start finds a better one.
 CONVERGED, DIVERGED, NEEDS_PIVOTING, DOUBTFUL, FALSE_SOLUTION = range(5)
-
-
-@step
-def negative_pivots(grid: Grid, work: Work) -> Lanes:
-    """Count the pivots of the last factors whose determinant is negative. Their product is the Jacobian's."""
-    count = splat(0.0)
-    for i in range(len(grid.bus)):
-        a, b, c, d = load_block(work.blocks, i)
-        count += where_above(b * c, a * d, 1.0, 0.0)
-    return count
 
 
 @step

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError
 
 from hybridopf.network import Network
 from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.numerics.helpers import share
 from hybridopf.powerflow import newton, stability
 from hybridopf.powerflow.batches import Batches, Options
-from hybridopf.powerflow.grid import FREE_ANGLE, Adjusted, Grid, flatten
+from hybridopf.powerflow.grid import FREE_ANGLE, Adjusted, Grid, Work, flatten
 from hybridopf.powerflow.operating_point import (
     CONVERGED,
     DIVERGED,
@@ -65,7 +65,7 @@ class PowerFlow:
         which is the start without `starts`, where it leads to none.
         """
         size, options = len(self.network.buses), Options(tolerance, switching, polish, threads)
-        begin = self.default_start if starts is None else np.ascontiguousarray(starts)
+        begin = self.default_start if starts is None else starts
         settings = self.batches.with_receiving_ends(settings)
         solutions, report = self.batches.attempt(settings, begin, options)
         status = report[:, newton.STATUS]
@@ -86,10 +86,12 @@ class PowerFlow:
     def modal_index(self, settings: Floats, voltages: Floats, threads: int = 1) -> Floats:
         """1/λ of converged candidates; the real part where λ is complex."""
 
-        def compiled(settings: Floats, voltages: Floats, index: Floats) -> None:
-            if not hasattr(self._local, "krylov"):
-                self._local.krylov = stability.allocate_krylov(self.grid)
-            stability.modal_batch(*self.batches.workspace(), self._local.krylov, settings, voltages, index)
+        def compiled(works: list[Work], solved: stability.Solved) -> None:
+            bases = vars(self._local).setdefault("bases", [])
+            while len(bases) < len(works):
+                bases.append(stability.allocate_krylov(self.grid))
+            spaces = zip(works, bases, strict=False)
+            share(stability.modal_batch, [(self.grid, self.pattern, *space, solved) for space in spaces])
 
         def plain(circuit: Circuit, voltage: Complexes) -> float:
             return (1 / circuit.modes(voltage, 1).values[0]).real
@@ -97,8 +99,8 @@ class PowerFlow:
         return self._index(compiled, plain, settings, voltages, threads)
 
     def l_index(self, settings: Floats, voltages: Floats, threads: int = 1) -> Floats:
-        def compiled(settings: Floats, voltages: Floats, index: Floats) -> None:
-            stability.lindex_batch(*self.batches.workspace(), settings, voltages, index)
+        def compiled(works: list[Work], solved: stability.Solved) -> None:
+            share(stability.lindex_batch, [(self.grid, self.pattern, work, solved) for work in works])
 
         def plain(circuit: Circuit, voltage: Complexes) -> float:
             return np.abs(1 - circuit.no_load_voltage(voltage) / voltage).max()
@@ -114,14 +116,21 @@ class PowerFlow:
 
         Where the stored voltages do not lead to the operating point, a fresh start is made.
         """
+        buses, units = self.network.buses, self.network.units
+        set_points = buses.vm.copy()
+        set_points[units.bus] = units.vg
+        if not buses.typed_pq[self.grid.vg_bus].any() and not units.q_per_p.any():  # as the kernel has it
+            start = np.r_[buses.vm, buses.va][None]
+            solutions, report = self.batches.attempt(self._stored_setting(set_points), start, Options(polish=True))
+            if report[0, newton.STATUS] == CONVERGED and solutions[0, : len(buses)].min() > 0:
+                return solutions[0, : 2 * len(buses)]
+        return self._solve_stored_plainly(set_points)
+
+    def _solve_stored_plainly(self, set_points: Floats) -> Floats | None:
         network, buses, units = self.network, self.network.buses, self.network.units
         free_vm = buses.is_load | buses.typed_pq
         power = network.by_bus(units.pg) - buses.pd + 1j * (network.by_bus(units.qg) - buses.qd)
-        circuit, set_points = (
-            Circuit(network, network.branches.ratio, buses.bs, network.branches.shift, network.branches.series),
-            buses.vm.copy(),
-        )
-        set_points[units.bus] = units.vg
+        circuit = Circuit(network, network.branches.ratio, buses.bs, network.branches.shift, network.branches.series)
 
         def solve_from(start: Floats) -> tuple[Floats | None, float]:
             vm, va = start.reshape(2, -1)
@@ -200,18 +209,19 @@ class PowerFlow:
 
     def _index(
         self,
-        compiled: Callable[[Floats, Floats, Floats], None],
+        compiled: Callable[[list[Work], stability.Solved], None],
         plain: Callable[[Circuit, Complexes], float],
         settings: Floats,
         voltages: Floats,
         threads: int,
     ) -> Floats:
-        settings = self.batches.with_receiving_ends(settings)
+        settings = np.ascontiguousarray(self.batches.with_receiving_ends(settings))
         index, voltages = np.full(len(settings), np.nan), np.ascontiguousarray(voltages)
-        self.batches.share(lambda rows: compiled(settings[rows], voltages[rows], index[rows]), len(settings), threads)
+        solved = stability.Solved(settings, voltages, index, np.zeros(1, np.int64))
+        compiled(self.batches.workspaces(len(settings), threads), solved)
         for row in np.flatnonzero(np.isnan(index)):
             try:
                 index[row] = plain(self.circuit(settings[row]), phasors(voltages[row]))
-            except (RuntimeError, ArpackError):  # singular: the point of collapse
+            except RuntimeError:  # singular, or ARPACK fails: the point of collapse
                 index[row] = np.inf
         return index

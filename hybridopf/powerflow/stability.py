@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.atomics import take_next
 from hybridopf.numerics.jit import kernel, step
 from hybridopf.numerics.lanes import (
     LANES,
@@ -20,16 +21,8 @@ from hybridopf.numerics.lanes import (
     where_above,
 )
 from hybridopf.powerflow import grid as g
-from hybridopf.powerflow.blocks import (
-    SMALLEST_PIVOT,
-    Block,
-    clear_fill,
-    enter_block,
-    factor,
-    store_block,
-    substitute,
-)
-from hybridopf.powerflow.equations import cos_sin, injections, jacobian, place
+from hybridopf.powerflow.equations import injections, place
+from hybridopf.powerflow.factors import SMALLEST_PIVOT, factor, substitute_backwards, substitute_forwards
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.powerflow.pattern import Pattern
 
@@ -37,6 +30,15 @@ MAX_KRYLOV = 48
 RESIDUAL = 1e-8  # of the eigenpair, relative to the eigenvalue
 _FIRST_CHECK, _CHECK_EVERY = 12, 3
 _ROW = MAX_KRYLOV + 1
+
+
+class Solved(NamedTuple):
+    """A row for each candidate."""
+
+    settings: Floats
+    voltages: Floats
+    index: Floats  # NaN until it is found
+    taken: Ints  # one word: how many tiles of eight have been taken
 
 
 class Krylov(NamedTuple):
@@ -50,34 +52,31 @@ def allocate_krylov(grid: Grid) -> Krylov:
 
 
 @step
-def _place_tile(grid: Grid, work: Work, settings: Floats, voltages: Floats, first: int) -> int:
-    count = min(LANES, len(settings) - first)
+def _take_tile(grid: Grid, work: Work, solved: Solved) -> tuple[int, int]:
+    """Put the next candidates into the lanes. Return the first one's row and their number, which is 0 at the end."""
+    first = LANES * take_next(solved.taken, 0)
+    count = max(min(LANES, len(solved.settings) - first), 0)
     for slot in range(count):
-        place(grid, work, slot, settings[first + slot], voltages[first + slot])
-    injections(grid, work)
-    return count
+        place(grid, work, slot, solved.settings[first + slot], solved.voltages[first + slot])
+    if count:
+        injections(grid, work)
+    return first, count
 
 
 @kernel
-def modal_batch(
-    grid: Grid,
-    pattern: Pattern,
-    work: Work,
-    krylov: Krylov,
-    settings: Floats,
-    voltages: Floats,
-    index: Floats,
-) -> None:
+def modal_batch(grid: Grid, pattern: Pattern, work: Work, krylov: Krylov, solved: Solved) -> None:
     """The largest-magnitude eigenvalue of the reduced Jacobian's inverse, by Arnoldi's method.
 
     NaN is left where it did not settle, as for a complex pair, or where a pivot failed.
     """
     limit = min(MAX_KRYLOV, len(grid.load_bus))
-    for first in range(0, len(settings), LANES):
-        waiting = count = _place_tile(grid, work, settings, voltages, first)
-        jacobian(grid, pattern, work)
-        pivot = factor(pattern, work.blocks, grid.scale)
+    while True:
+        first, count = _take_tile(grid, work, solved)
+        if count == 0:
+            return
+        pivot, _ = factor(grid, pattern, work, False)
         _start_basis(grid, krylov)
+        waiting = count
         for size in range(1, limit + 1):
             _apply_inverse(grid, pattern, work, krylov, size)
             _orthonormalise(krylov, len(grid.load_bus), size)
@@ -86,8 +85,8 @@ def modal_batch(
             value, residual = _dominant_ritz_pair(krylov, size)
             for slot in range(count):
                 settled = lane(residual, slot) < RESIDUAL and lane(pivot, slot) >= SMALLEST_PIVOT
-                if settled and np.isnan(index[first + slot]):
-                    index[first + slot] = lane(value, slot)
+                if settled and np.isnan(solved.index[first + slot]):
+                    solved.index[first + slot] = lane(value, slot)
                     waiting -= 1
             if not waiting:
                 break
@@ -111,7 +110,8 @@ def _apply_inverse(grid: Grid, pattern: Pattern, work: Work, krylov: Krylov, siz
         store(work.vector, row, 0.0)
     for i in range(length):
         store(work.vector, 2 * grid.load_bus[i] + 1, load(krylov.basis, (size - 1) * length + i))
-    substitute(pattern, work.blocks, work.vector)
+    substitute_forwards(pattern, work)
+    substitute_backwards(pattern, work)
     for i in range(length):
         bus = grid.load_bus[i]
         store(
@@ -216,60 +216,25 @@ def _hyman(krylov: Krylov, size: int, value: Lanes) -> tuple[Lanes, Lanes, Lanes
 
 
 @kernel
-def lindex_batch(grid: Grid, pattern: Pattern, work: Work, settings: Floats, voltages: Floats, index: Floats) -> None:
-    """The largest |1 − W/V| over the load buses; Y_LL W = −Y_LG V_G gives their voltages at no load."""
-    for first in range(0, len(settings), LANES):
-        count = _place_tile(grid, work, settings, voltages, first)
-        _admittance_system(grid, pattern, work)
-        pivot = factor(pattern, work.blocks, grid.scale)
-        substitute(pattern, work.blocks, work.vector)
+def lindex_batch(grid: Grid, pattern: Pattern, work: Work, solved: Solved) -> None:
+    """The largest |u| over the load buses, where u = 1 − W/V and W is their voltage at no load.
+
+    Y_LL (V − W) is the loads' current. Times conj(V), that makes a system in u with the Jacobian's own couplings,
+    and with the loads' injections on the right.
+    """
+    while True:
+        first, count = _take_tile(grid, work, solved)
+        if count == 0:
+            return
+        for i in range(len(grid.bus)):
+            store(work.vector, 2 * i, load(work.bus, BUS_ROWS * i + g.P))
+            store(work.vector, 2 * i + 1, load(work.bus, BUS_ROWS * i + g.Q))
+        pivot, _ = factor(grid, pattern, work, True)
+        substitute_backwards(pattern, work)
         largest = splat(0.0)
         for i in grid.load_bus:
-            real = load(work.bus, BUS_ROWS * i + g.REAL) - load(work.vector, 2 * i)
-            imag = load(work.bus, BUS_ROWS * i + g.IMAG) - load(work.vector, 2 * i + 1)
-            largest = maximum(sqrt(real * real + imag * imag) / load(work.bus, BUS_ROWS * i + g.VM), largest)
+            imag, real = load(work.vector, 2 * i), load(work.vector, 2 * i + 1)
+            largest = maximum(sqrt(real * real + imag * imag), largest)
         for slot in range(count):
             if lane(pivot, slot) >= SMALLEST_PIVOT:
-                index[first + slot] = lane(largest, slot)
-
-
-@step
-def _admittance_system(grid: Grid, pattern: Pattern, work: Work) -> None:
-    """Rows of Y at the load buses, G + jB as the block [G −B; B G], and W = V at the others."""
-    for i in range(len(grid.bus)):
-        at, free = BUS_ROWS * i, grid.bus[i, g.IS_LOAD]
-        held = (1 - free) * grid.scale[i]
-        real, imag = free * load(work.bus, at + g.G_SELF) + held, free * load(work.bus, at + g.B_SELF)
-        store_block(work.blocks, i, (real, -imag, imag, real))
-        store(work.vector, 2 * i, held * load(work.bus, at + g.REAL))
-        store(work.vector, 2 * i + 1, held * load(work.bus, at + g.IMAG))
-    clear_fill(pattern, work.blocks)
-    for k in range(len(grid.branch)):
-        turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
-        for row, block, column in (
-            (grid.start[k], pattern.forward[k], g.G_FT),
-            (grid.end[k], pattern.backward[k], g.G_TF),
-        ):
-            weight = turns * grid.bus[row, g.IS_LOAD]
-            real, imag = weight * y[column], weight * y[column + 1]
-            enter_block(work.blocks, block, (real, -imag, imag, real), pattern.parallel[k])
-    for j, k in enumerate(grid.shift_branch):  # a further shift φ turns Y_ft by e^(+jφ) and Y_tf by e^(−jφ)
-        c, s = cos_sin(load(work.extra_shift, j))
-        _add_to_couplings(grid, pattern, work, k, (c - 1.0, s, c - 1.0, -s))
-    for j, k in enumerate(grid.tcsc_branch):  # a TCSC multiplies the turned Y_ft and Y_tf by y / y_stored
-        c, s = cos_sin(load(work.extra_shift, int(grid.tcsc[j, g.SHIFT_ROW])))
-        a, b = load(work.series, 4 * j) - 1.0, load(work.series, 4 * j + 1)
-        _add_to_couplings(grid, pattern, work, k, (a * c - b * s, b * c + a * s, a * c + b * s, b * c - a * s))
-
-
-@step
-def _add_to_couplings(grid: Grid, pattern: Pattern, work: Work, k: int, factors: Block) -> None:
-    """Add a complex multiple of a branch's Y_ft, and another of its Y_tf, to the load buses' rows."""
-    turns, y = load(work.turns, grid.tap_of[k]), grid.branch[k]
-    for row, block, column, a, b in (
-        (grid.start[k], pattern.forward[k], g.G_FT, factors[0], factors[1]),
-        (grid.end[k], pattern.backward[k], g.G_TF, factors[2], factors[3]),
-    ):
-        weight = turns * grid.bus[row, g.IS_LOAD]
-        real, imag = weight * (y[column] * a - y[column + 1] * b), weight * (y[column + 1] * a + y[column] * b)
-        enter_block(work.blocks, block, (real, -imag, imag, real), True)
+                solved.index[first + slot] = lane(largest, slot)

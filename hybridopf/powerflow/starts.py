@@ -1,12 +1,12 @@
 """Starting angles that follow the phase shifts, from the linearised (DC) power flow."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from hybridopf.network import Network
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Floats, Ints
 
 _ASSUMED_LOSS = 0.02  # of the demand
 
@@ -20,21 +20,39 @@ class LinearFlow:
 
     def __init__(self, network: Network) -> None:
         buses, branches = network.buses, network.branches
-        self._buses, self._free = buses, ~buses.is_slack
+        self._buses, self._branches, self._free = buses, branches, ~buses.is_slack
         self._tree_angles = _angles_along_a_tree(network)
         across = self._tree_angles[branches.start] - self._tree_angles[branches.end]
         self.shift = branches.shift - _whole_turns(branches.shift - across)
 
-        rows, weight = np.arange(len(branches)), np.abs(branches.series)
+        driven = np.abs(branches.series) * (self.shift - across)
+        sent, received = (np.bincount(ends, driven, len(buses)) for ends in (branches.start, branches.end))
+        self._loop_injection = sent - received
+
+    @cached_property
+    def _laplacian(self) -> Any:
+        from scipy import sparse  # slow to import, and most flows start from the case's own solution
+
+        branches = self._branches
+        rows = np.arange(len(branches))
         incidence = sparse.csr_array(
             (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[branches.start, branches.end])),
-            (len(rows), len(buses)),
+            (len(rows), len(self._buses)),
         )
-        laplacian = (incidence.T @ sparse.diags_array(weight) @ incidence).tocsr()
-        self._factors = splu(laplacian[self._free][:, self._free].tocsc()) if self._free.any() else None
-        self._loop_injection = incidence.T @ (weight * (self.shift - across))
-        count, island = connected_components(laplacian, directed=False)
-        self._islands = [np.flatnonzero(island == number) for number in range(count)]
+        return (incidence.T @ sparse.diags_array(np.abs(branches.series)) @ incidence).tocsr()
+
+    @cached_property
+    def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        return splu(self._laplacian[self._free][:, self._free].tocsc())
+
+    @cached_property
+    def _islands(self) -> list[Ints]:
+        from scipy.sparse.csgraph import connected_components
+
+        count, island = connected_components(self._laplacian, directed=False)
+        return [np.flatnonzero(island == number) for number in range(count)]
 
     def no_load_angles(self) -> Floats:
         return self._solve(np.zeros((1, len(self._buses))))[0]
@@ -56,8 +74,9 @@ class LinearFlow:
 
     def _solve(self, power: Floats) -> Floats:
         angles = np.tile(self._tree_angles, (len(power), 1))
-        if self._factors:
-            angles[:, self._free] += self._factors.solve((power + self._loop_injection)[:, self._free].T).T
+        injection = (power + self._loop_injection)[:, self._free]
+        if injection.any():
+            angles[:, self._free] += self._factors.solve(injection.T).T
         return angles
 
 
