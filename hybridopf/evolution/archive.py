@@ -1,5 +1,7 @@
 """The feasible, mutually non-dominated candidates found so far, thinned by spherical pruning."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hybridopf.evolution.population import Candidates
@@ -7,6 +9,15 @@ from hybridopf.evolution.pruning import allocate_table, merge, prune
 from hybridopf.numerics.arrays import Floats, Ints
 
 _BATCH = 256  # rows merged before each pruning
+
+
+class Members(NamedTuple):
+    """The archive as kernels read it."""
+
+    size: int
+    objectives: Floats  # a column for each member
+    slot: Ints  # each member's row of x
+    x: Floats
 
 
 class Archive:
@@ -21,7 +32,7 @@ class Archive:
         self.ideal, self.span = (
             (scale[0], scale[1] - scale[0]) if scale else (np.zeros(objectives), np.ones(objectives))
         )
-        self._x = self._voltages = np.empty((0, 0))
+        self._stored = Candidates(np.empty((0, 0)), np.empty((0, objectives)), np.empty(0), np.empty((0, 0)))
 
     def __len__(self) -> int:
         return self._size
@@ -35,19 +46,26 @@ class Archive:
     def normalised(self) -> Floats:
         return (self.objectives - self.ideal) / self.span
 
+    @property
+    def members(self) -> Members:
+        return Members(self._size, self._table.values, self._table.slot, self._stored.x)
+
     def extremes(self) -> Ints:
         return self._table.values[:, : self._size].argmin(axis=1)
 
     def x(self, rows: Ints) -> Floats:
-        return self._x[self._table.slot[rows]]
+        return self._stored.x.take(self._table.slot[rows], axis=0)
 
     def voltages(self, rows: Ints) -> Floats:
-        return self._voltages[self._table.slot[rows]]
+        return self._stored.voltages.take(self._table.slot[rows], axis=0)
 
     def take(self, rows: Ints | None = None) -> Candidates:
         rows = np.arange(self._size) if rows is None else rows
-        slots = self._table.slot[rows]
-        return Candidates(self._x[slots], self.objectives[rows], np.zeros(len(rows)), self._voltages[slots])
+        return self._stored.take(self._table.slot[rows])
+
+    def copy_to(self, target: Candidates, places: Ints, rows: Ints) -> None:
+        """Put some members into their places among other candidates."""
+        target.copy_rows(places, self._stored, self._table.slot[rows])
 
     def add(self, batch: Candidates) -> None:
         for first in range(0, len(batch.x), _BATCH):
@@ -83,8 +101,8 @@ class Archive:
 
     def _store(self, batch: Candidates) -> None:
         table = self._table
-        if not len(self._x):
-            self._x, self._voltages = (np.empty((len(table.slot), part.shape[1])) for part in (batch.x, batch.voltages))
-        new = np.flatnonzero(table.origin[: self._size] >= 0)
-        slots, rows = table.slot[new], table.origin[new]
-        self._x[slots], self._voltages[slots], table.origin[new] = batch.x[rows], batch.voltages[rows], -1
+        if not len(self._stored.x):
+            self._stored = batch.blank(len(table.slot))
+        new = (table.origin[: self._size] >= 0).nonzero()[0]
+        self._stored.copy_rows(table.slot[new], batch, table.origin[new])
+        table.origin[new] = -1

@@ -9,6 +9,8 @@ from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.numerics.jit import kernel, step
 from hybridopf.numerics.lanes import LANES, lane, load, maximum, minimum, splat
 
+_STRETCH = 16 * LANES  # members that are compared with a point before the outcome is looked at
+
 
 class Table(NamedTuple):
     """A column for each member; the first `size` are in use, and the rest of `values` is NaN."""
@@ -51,10 +53,10 @@ def _remove(table: Table, size: int, member: int) -> int:
 
 
 @step
-def _compare(table: Table, size: int, point: Floats) -> tuple[bool, bool]:
-    """Whether some member is no worse than the point, and whether the point is no worse than some member."""
+def _compare(table: Table, first: int, last: int, point: Floats) -> tuple[bool, bool]:
+    """Whether one of some members is no worse than the point, and whether the point is no worse than one of them."""
     least_worst, most_best = splat(np.inf), splat(-np.inf)
-    for tile in range((size + LANES - 1) // LANES):
+    for tile in range(first // LANES, (last + LANES - 1) // LANES):
         worst = best = load(table.values[0], tile) - point[0]
         for k in range(1, len(point)):
             difference = load(table.values[k], tile) - point[k]
@@ -78,15 +80,21 @@ def merge(table: Table, size: int, objectives: Floats, violation: Floats) -> tup
         if violation[row] != 0:
             continue
         point = objectives[row]
-        covered, covers = _compare(table, size, point)
+        # Members do not dominate each other, so a point that one of them covers has removed none before.
+        covered = False
+        for first in range((size - 1) // _STRETCH * _STRETCH, -1, -_STRETCH):
+            last = first + _STRETCH if first + _STRETCH < size else size
+            covered, covers = _compare(table, first, last, point)
+            if covered:
+                break
+            for member in range(last - 1 if covers else -1, first - 1, -1):
+                dominated = True
+                for k in range(len(point)):
+                    dominated &= point[k] <= table.values[k, member]
+                if dominated:
+                    size = _remove(table, size, member)
         if covered:
             continue
-        for member in range(size - 1 if covers else -1, -1, -1):
-            dominated = True
-            for k in range(len(point)):
-                dominated &= point[k] <= table.values[k, member]
-            if dominated:
-                size = _remove(table, size, member)
         for k in range(len(point)):
             table.values[k, size] = point[k]
         table.origin[size] = row

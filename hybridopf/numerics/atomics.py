@@ -5,6 +5,7 @@ did before (`compiler/threads.py`). The bodies here state what they compute.
 """
 
 import ctypes
+import time
 
 from hybridopf.numerics.arrays import Ints
 
@@ -25,6 +26,11 @@ def replace(words: Ints, index: int, expected: int, new: int) -> bool:
     if found:
         words[index] = new
     return found
+
+
+def give_way() -> None:
+    """Let another thread have this core, if one is waiting for it."""
+    time.sleep(0)
 
 
 def run_packed(function: int, words: int) -> int:

@@ -13,14 +13,16 @@ from typing import Any
 import numpy as np
 
 from hybridopf.numerics.arrays import Ints
-from hybridopf.numerics.atomics import read, replace, run_packed
+from hybridopf.numerics.atomics import give_way, read, replace, run_packed
 from hybridopf.numerics.jit import Kernel, kernel
 from hybridopf.numerics.machine_code import MOST_WORDS
 
 _STATE, _FUNCTION, _WORDS, _FAILED = range(4)  # in a mailbox
 _ASLEEP, _WATCHING, _POSTED, _RUNNING = range(4)  # its states
-_LOOKS = 1_500_000  # before a thread stops watching; about a millisecond
-_NAP = 1e-4  # seconds between later looks for the end of a long job
+_LOOKS = 2_000_000  # before a thread stops watching; about a millisecond
+_LOOKS_AT_A_TIME = 4096  # between offers of the core to threads that have work
+_LOOKS_FOR_THE_END = 250_000  # of a job; a helper that takes longer may need this thread's core
+_NAP = 2e-5  # seconds
 
 
 @kernel
@@ -29,6 +31,8 @@ def _serve(mailbox: Ints) -> None:
     looks = 0
     while looks < _LOOKS or not replace(mailbox, _STATE, _WATCHING, _ASLEEP):
         looks += 1
+        if looks % _LOOKS_AT_A_TIME == 0:
+            give_way()
         if read(mailbox, _STATE) == _POSTED and replace(mailbox, _STATE, _POSTED, _RUNNING):
             mailbox[_FAILED] = run_packed(mailbox[_FUNCTION], mailbox[_WORDS])
             replace(mailbox, _STATE, _RUNNING, _WATCHING)
@@ -47,9 +51,9 @@ def _collect(mailbox: Ints) -> bool:
     """Take back a job that has not started, or wait a while for its end. Tell whether the helper is free."""
     replace(mailbox, _STATE, _POSTED, _WATCHING)
     looks = 0
-    while looks < _LOOKS and read(mailbox, _STATE) == _RUNNING:
+    while looks < _LOOKS_FOR_THE_END and read(mailbox, _STATE) == _RUNNING:
         looks += 1
-    return looks < _LOOKS
+    return looks < _LOOKS_FOR_THE_END
 
 
 class _Helper:

@@ -85,22 +85,25 @@ def _pairs(stop: Ints) -> tuple[Ints, Ints]:
 
 
 def _eliminate(size: int, start: list[int], end: list[int]) -> dict[int, set[int]]:
-    """Eliminate the bus of least degree again and again. Return the buses in that order, with their neighbours then."""
+    """Eliminate the bus of least degree again and again. Return the buses in that order, with their neighbours then.
+
+    Of equal buses, that goes first which has been left alone the longest. It makes less fill.
+    """
     joined: list[set[int]] = [set() for _ in range(size)]
     for a, b in zip(start, end, strict=True):
         joined[a].add(b)
         joined[b].add(a)
-    queue = sorted((len(others), bus) for bus, others in enumerate(joined))
+    queue = sorted((len(others), -bus, bus) for bus, others in enumerate(joined))
     later: dict[int, set[int]] = {}
     while queue:
-        degree, bus = heapq.heappop(queue)
+        degree, _, bus = heapq.heappop(queue)
         if bus in later or degree != len(joined[bus]):
             continue
         later[bus] = joined[bus]
         for other in later[bus]:
             joined[other] |= later[bus]
             joined[other] -= {bus, other}
-            heapq.heappush(queue, (len(joined[other]), other))
+            heapq.heappush(queue, (len(joined[other]), len(later), other))
     return later
 
 

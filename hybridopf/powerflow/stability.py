@@ -37,7 +37,7 @@ class Solved(NamedTuple):
 
     settings: Floats
     voltages: Floats
-    index: Floats  # NaN until it is found
+    found: Floats  # its index, and NaN until then
     taken: Ints  # one word: how many tiles of eight have been taken
 
 
@@ -85,8 +85,8 @@ def modal_batch(grid: Grid, pattern: Pattern, work: Work, krylov: Krylov, solved
             value, residual = _dominant_ritz_pair(krylov, size)
             for slot in range(count):
                 settled = lane(residual, slot) < RESIDUAL and lane(pivot, slot) >= SMALLEST_PIVOT
-                if settled and np.isnan(solved.index[first + slot]):
-                    solved.index[first + slot] = lane(value, slot)
+                if settled and np.isnan(solved.found[first + slot]):
+                    solved.found[first + slot] = lane(value, slot)
                     waiting -= 1
             if not waiting:
                 break
@@ -237,4 +237,4 @@ def lindex_batch(grid: Grid, pattern: Pattern, work: Work, solved: Solved) -> No
             largest = maximum(sqrt(real * real + imag * imag), largest)
         for slot in range(count):
             if lane(pivot, slot) >= SMALLEST_PIVOT:
-                solved.index[first + slot] = lane(largest, slot)
+                solved.found[first + slot] = lane(largest, slot)

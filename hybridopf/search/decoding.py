@@ -6,6 +6,7 @@ from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.population import Candidates
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem, evaluate
+from hybridopf.problem.controls.snapping import clip_columns
 
 # Tighter than the definition of feasible. A search presses against its tolerance, and a replay
 # elsewhere must still find the point within 1e-6.
@@ -24,13 +25,11 @@ def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: i
         check_controls=False,
         threads=threads,
     )
-    vg, voltages = found.controls[:, controls.vg], found.state.voltage
-    within = vg.clip(controls.lower[controls.vg], controls.upper[controls.vg])
-    violation = found.violation + np.abs(vg - within).sum(axis=1)
-    vg[:] = within
-    if not found.converged.all():
+    vg, voltages = controls.vg, found.state.voltage.copy()
+    clip_columns(found.controls, vg.start, vg.stop, controls.lower, controls.upper, found.violation)
+    if np.count_nonzero(found.converged) < len(x):
         voltages[~found.converged] = problem.power_flow.default_start
-    return Candidates(found.controls, found.objectives, violation, voltages)
+    return Candidates(found.controls, found.objectives, found.violation, voltages)
 
 
 def warm_up(problem: Problem) -> None:

@@ -9,7 +9,7 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 from hybridopf.evolution.archive import Archive
-from hybridopf.evolution.operators import rand_1_bin, three_others
+from hybridopf.evolution.operators import Stops, neighbour_differences, rand_1_bin, step_moves, three_others
 from hybridopf.evolution.population import Candidates, no_worse
 from hybridopf.search.algorithms import ALGORITHMS
 
@@ -59,6 +59,14 @@ def test_an_archive_with_room_holds_exactly_the_feasible_non_dominated_points(co
     assert np.array_equal(members.x, 10 * members.objectives) and np.array_equal(members.voltages, -members.objectives)
 
 
+def test_a_large_archive_drops_what_later_points_dominate():
+    rng, archive = np.random.default_rng(1), Archive(3, 10**6, 5000)
+    points = rng.dirichlet(np.ones(3), 3000) * rng.uniform(1, 1.05, (3000, 1))
+    archive.add(candidates(points))
+    assert len(archive) > 1000
+    assert sorted(archive.objectives.tolist()) == sorted(moocore.filter_dominated(points).tolist())
+
+
 def test_feasible_beats_infeasible_and_less_violation_beats_more():
     children = candidates([[1, 1], [1, 3], [9, 9], [0, 0], [9, 9]], [0, 0, 0, 0.1, 0.1])
     parents = candidates([[1, 2], [2, 2], [0, 0], [9, 9], [0, 0]], [0, 0, 0.1, 0, 0.2])
@@ -68,9 +76,38 @@ def test_feasible_beats_infeasible_and_less_violation_beats_more():
 @given(st.integers(4, 60))
 def test_de_draws_three_distinct_others_and_always_crosses_one_gene(size):
     rng = np.random.default_rng(size)
-    assert all(len({row, *others}) == 4 for row, others in enumerate(three_others(size, size, rng).T))
+    assert all(len({row, *three_others(size, row, *rng.random(3))}) == 4 for row in range(size))
+    assert np.sort(rand_1_bin(np.eye(size), size, 0.25, 1.0, rng))[:, [0, -2, -1]].tolist() == [[-0.25, 0.25, 1]] * size
     x = rng.random((size, 6))
     assert ((rand_1_bin(x, size, 0.5, 0.0, rng) != x).sum(axis=1) == 1).all()
+
+
+@given(st.integers(2, 400))
+def test_a_neighbours_child_moves_by_the_difference_of_the_nearest_sampled_members(size):
+    t, archive = np.random.default_rng(size).random(size), Archive(2, 10**7, 1000)
+    archive.add(candidates(np.column_stack([t, 5 * (1 - t) ** 2])))
+    parents, children = neighbour_differences(archive, 6, np.random.default_rng(1))
+    rng, x, points = np.random.default_rng(1), archive.take().x, archive.normalised
+    drawn, shares = (rng.random((6, 49)) * len(archive)).astype(int), rng.random(6)
+    assert parents.tolist() == drawn[:, 0].tolist()
+    for row, (parent, *sample) in enumerate(drawn):
+        others = sorted(set(sample) - {parent}, key=lambda other: np.linalg.norm(points[other] - points[parent]))
+        near, second = [*others, sample[0]][:2]
+        assert children[row] == pytest.approx(x[parent] + shares[row] * (x[near] - x[second if row % 2 else parent]))
+
+
+def test_a_step_move_goes_to_a_next_stop_and_another_unit_makes_up_for_a_unit():
+    stops = Stops(np.array([0, 2]), np.array([0, 3, 5]), np.array([10, 20, 40, 0.9, 1.1]), units=2)
+    moved = step_moves(np.tile([25.0, 50, 1.1], (200, 1)), stops, np.random.default_rng(1))
+    outcomes = {(20, 50, 1.1), (20, 55, 1.1), (40, 50, 1.1), (40, 35, 1.1), (25, 50, 0.9)}
+    assert set(map(tuple, moved.round(9).tolist())) == outcomes
+
+
+def test_rows_that_do_not_fit_are_not_copied():
+    two, three = candidates([[1, 2], [3, 4]]), candidates([[1, 2, 3]])
+    for places, source, rows in (([2], two, [0]), ([0], two, [-1]), ([0, 1], two, [0]), ([0], three, [0])):
+        with pytest.raises(IndexError):
+            two.copy_rows(np.array(places), source, np.array(rows))
 
 
 @pytest.mark.parametrize("algorithm", ["spdea", "mode"])

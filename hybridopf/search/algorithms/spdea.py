@@ -30,14 +30,14 @@ class SpDEA(Algorithm):
     def subpopulation(self) -> tuple[Candidates, Ints]:
         """Draw the parents, up to half from the archive. Also return each one's place in the population, or −1."""
         size = len(self.population.x)
-        elite = self.elite(size // 2)
+        elite = np.asarray(self.elite(size // 2), int)
         ordinary = self.rng.permutation(size)[: size - len(elite)]
-        parents = self.population.take(ordinary)
-        if len(elite):
-            parents = parents.join(self.archive.take(elite))
-        places = np.concatenate([ordinary, np.full(len(elite), FROM_ARCHIVE)])
-        order = self.rng.permutation(size)
-        return parents.take(order), places[order]
+        rows = self.rng.permutation(size).argsort()  # of the parents: first for the ordinary, then for the elite
+        parents, places = self.population.blank(size), np.full(size, FROM_ARCHIVE)
+        parents.copy_rows(rows[: len(ordinary)], self.population, ordinary)
+        self.archive.copy_to(parents, rows[len(ordinary) :], elite)
+        places[rows[: len(ordinary)]] = ordinary
+        return parents, places
 
     def elite(self, most: int) -> Ints:
         """Choose members of the archive: the best in each objective, and then random ones."""
@@ -54,5 +54,5 @@ class SpDEA(Algorithm):
     def select(self, parents: Candidates, places: Ints, children: Candidates) -> None:
         """Let each child that is no worse replace its parent. An archive member has met its child in the archive."""
         born = slice(len(children.x))
-        wins = no_worse(children, parents.take(born)) & (places[born] != FROM_ARCHIVE)
-        self.population.put(places[born][wins], children.take(wins))
+        (wins,) = (no_worse(children, parents.take(born)) & (places[born] != FROM_ARCHIVE)).nonzero()
+        self.population.copy_rows(places[wins], children, wins)
