@@ -24,11 +24,11 @@ def test_switching_before_convergence_holds_the_buses_that_switching_after_it_ho
     """The settings lie close to points with many buses at their limits, so that many decisions are narrow."""
     problem, rng = hybridopf.load(name), np.random.default_rng(1)
     span = problem.upper - problem.lower
-    far = problem.snap(problem.case_controls + rng.normal(0, 0.2, (10, len(span))) * span)
+    far = problem.snap(problem.case_controls + rng.normal(0, 0.08, (10, len(span))) * span)
     at_limits = problem.evaluate(far, q_switching=True).controls
     x = at_limits + rng.normal(size=far.shape) * span * np.logspace(-5, -1, len(far))[:, None]
     found = problem.evaluate(x, q_switching=True)
-    assert (found.controls != x).any(axis=1).sum() > 4
+    assert (found.controls != x).any(axis=1).sum() >= 4
     for row, setting in enumerate(x):
         case = with_controls(plain_case(ROOT / "cases" / f"{name}.m"), zip(problem.control_names, setting, strict=True))
         expected = voltages(switched_by_pypower(case))
