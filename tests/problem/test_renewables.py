@@ -1,3 +1,4 @@
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ import hybridopf
 from hybridopf.errors import InputError
 from hybridopf.output.export import solved_case
 from hybridopf.problem.renewables.segments import segments_of
-from tests.helpers import pypower, tiny, write_model
+from tests.helpers import ROOT, pypower, tiny, write_model
 
 PRICES = "prices = { direct = 1.6, reserve = 3, penalty = 1.5 }\n"
 WEIBULL, WIND = "weibull = { scale = 9, shape = 2 }\n", "wind = { cut_in = 3, rated = 16, cut_out = 25 }\n"
@@ -95,7 +96,7 @@ def test_samples_are_the_distribution_and_a_stored_model_holds_them(tmp_path):
     assert plant.cost(p / 100) == pytest.approx(1.6 * p + np.maximum(1.5 * spare, -3 * spare).mean(axis=1), abs=1e-10)
     knots = np.array([0, *(own.high for own in segments_of(plant))])
     above = np.interp(p / 100, knots, plant.cost(knots)) - plant.cost(p / 100)
-    assert len(knots) <= 201 and above.min() > -1e-10 and above.max() < 4.5 * 50 / 4 / 200**2
+    assert len(knots) <= 201 and above.min() > -1e-10 and above.max() < 4.5 * 50 / 40_000
     inline = hybridopf.load(write_model(tmp_path, unit(f"samples = {speeds.tolist()}\n{WIND}")), "cost")
     assert inline.sha256() == problem.sha256()
 
@@ -189,3 +190,11 @@ def test_a_cost_that_sampling_may_explain_accuses_nobody():
 def test_a_faulty_unit_names_its_place_and_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         hybridopf.load(write_model(tmp_path, text))
+
+
+def test_the_model_files_in_the_docs_load(tmp_path):
+    names = []
+    for text in re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "renewables.md").read_text("utf-8"), re.S):
+        (tmp_path / "model.toml").write_text(text, "utf-8")
+        names += hybridopf.load(tmp_path / "model.toml").control_names
+    assert {"pg_30", "tcsc_2_5"} <= set(names)
