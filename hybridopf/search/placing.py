@@ -95,14 +95,13 @@ class PlaceSearch:
 
     def _moved(self, trials: _Trials, places: Places, placement: Placement, device: int, tried: int) -> Places:
         """Take a device out, and try it at the places that then promise to gain more than it did."""
-        others, free = places - {device}, np.setdiff1d(placement.columns, list(places))
+        others = places - {device}
+        free = self.rng.permutation(np.setdiff1d(placement.columns, list(places)))  # the order where nothing ranks them
         self._solve(trials, [others], guide=places)
         if trials.solved[others].solved:
             promised = promised_gains(self.ipopt, trials.solved[others])[free]
             order = np.argsort(-promised, kind="stable")
             free = free[order][_OPTIMISM * promised[order] > trials.merit(others) - trials.merit(places)]
-        else:  # nothing is feasible without it
-            free = self.rng.permutation(free)
         children = [others | {place} for place in free[:tried].tolist()]
         self._judge(trials, children, guide=others)
         best = min(children, key=trials.merit, default=places)
