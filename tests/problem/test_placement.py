@@ -13,6 +13,7 @@ from hybridopf.exact.model.goal import Goal
 from hybridopf.output.export import solved_case
 from hybridopf.proof.cliques import chordal_cliques
 from hybridopf.proof.relaxation import Relaxation
+from hybridopf.search.algorithms.genes import Genes
 from tests.helpers import QUICK, objectives_of, pypower, tiny, with_rows, write_model
 from tests.proof.test_validity import check_lifted, path_to, quantities
 
@@ -156,3 +157,14 @@ def test_a_table_need_name_only_the_places_that_have_a_device(model):
 def test_a_faulty_device_exits_2_with_the_cause(cli, tmp_path, text, message):
     ended = cli("inspect", write_model(tmp_path, text))
     assert ended.status == 2 and message in " ".join(ended.err.split())
+
+
+def test_pymoos_algorithms_see_a_place_and_a_size_for_each_device(model):
+    problem = hybridopf.load(model)
+    genes = Genes(problem.controls)
+    x = problem.snap(np.random.default_rng(1).uniform(problem.lower, problem.upper, (20, len(problem.lower))))
+    rows = genes.of(x)
+    assert rows.shape[1] == 4 + 2 * 4 and (genes.lower <= rows).all() and (rows <= genes.upper).all()
+    assert np.array_equal(genes.controls(rows), x)
+    result = hybridopf.solve(problem, algorithm="nsga2", generations=3, validation=False)
+    assert problem.evaluate(result.front).feasible.all() and result.front.filter(like="svc").to_numpy().any()

@@ -15,6 +15,7 @@ from hybridopf.evolution.archive import Archive
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
 from hybridopf.search.algorithms.function import OwnLoop
+from hybridopf.search.algorithms.genes import Genes
 from hybridopf.search.decoding import decode
 from hybridopf.search.task import Task
 
@@ -24,11 +25,12 @@ _WORST = 1e9  # stands in for NaN and infinity where the power flow diverged
 class _Adapter(PymooProblem):
     """Writes the repaired controls back as X, so a result's X is what was evaluated."""
 
-    def __init__(self, problem: Problem, evaluate: Callable[[Floats], Any], penalised: bool = False) -> None:
+    def __init__(
+        self, variables: Problem | Genes, count: int, evaluate: Callable[[Floats], Any], penalised: bool = False
+    ) -> None:
         # pymoo's operators divide by a variable's range.
-        upper = np.maximum(problem.upper, problem.lower + 1e-9)
-        count = len(problem.objectives)
-        super().__init__(n_var=len(upper), n_obj=count, n_ieq_constr=int(not penalised), xl=problem.lower, xu=upper)
+        upper = np.maximum(variables.upper, variables.lower + 1e-9)
+        super().__init__(n_var=len(upper), n_obj=count, n_ieq_constr=int(not penalised), xl=variables.lower, xu=upper)
         self._run, self._penalised = evaluate, penalised
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
@@ -51,7 +53,7 @@ class _Decoder:
 
 def as_pymoo(problem: Problem) -> Any:
     """The problem for `pymoo.optimize.minimize`, with one constraint: the summed violation."""
-    return _Adapter(problem, _Decoder(problem))
+    return _Adapter(problem, len(problem.objectives), _Decoder(problem))
 
 
 class _ScaledTchebycheff(Decomposition):
@@ -76,41 +78,45 @@ def _directions(objectives: int, population: int) -> Floats:
 class _Pymoo(OwnLoop):
     takes_constraints = True
 
-    def make(self, task: Task) -> Any:
+    def make(self, task: Task, initial: Floats) -> Any:
         raise NotImplementedError
 
     def optimise(self, task: Task) -> None:
         """Run until the task's budget ends it."""
-        algorithm = self.make(task)
-        problem = _Adapter(task.problem, task.evaluate, penalised=not self.takes_constraints)
+        genes = Genes(task.problem.controls)
+
+        def evaluate(rows: Floats) -> tuple[Floats, Floats, Floats]:
+            x, objectives, violation = task.evaluate(genes.controls(rows))
+            return genes.repaired(rows, x), objectives, violation
+
+        algorithm = self.make(task, genes.of(task.initial))
+        problem = _Adapter(genes, len(task.problem.objectives), evaluate, penalised=not self.takes_constraints)
         algorithm.setup(problem, termination=NoTermination(), seed=self.settings.seed)
         with np.errstate(divide="ignore", invalid="ignore"):
             algorithm.run()
 
 
 class NSGA2(_Pymoo):
-    def make(self, task: Task) -> Any:
-        return nsga2.NSGA2(self.settings.population, sampling=task.initial)
+    def make(self, task: Task, initial: Floats) -> Any:
+        return nsga2.NSGA2(self.settings.population, sampling=initial)
 
 
 class NSGA3(_Pymoo):
-    def make(self, task: Task) -> Any:
+    def make(self, task: Task, initial: Floats) -> Any:
         size = self.settings.population
-        return nsga3.NSGA3(_directions(len(self.problem.objectives), size), size, sampling=task.initial)
+        return nsga3.NSGA3(_directions(len(self.problem.objectives), size), size, sampling=initial)
 
 
 class GDE3(_Pymoo):
-    def make(self, task: Task) -> Any:
+    def make(self, task: Task, initial: Floats) -> Any:
         settings = self.settings
-        return gde3.GDE3(
-            settings.population, sampling=task.initial, variant="DE/rand/1/bin", CR=settings.cr, F=settings.f
-        )
+        return gde3.GDE3(settings.population, sampling=initial, variant="DE/rand/1/bin", CR=settings.cr, F=settings.f)
 
 
 class MOEAD(_Pymoo):
     takes_constraints = False
 
-    def make(self, task: Task) -> Any:
+    def make(self, task: Task, initial: Floats) -> Any:
         size = self.settings.population
         directions = _directions(len(self.problem.objectives), size)
         extra = task.rng.dirichlet(np.ones(directions.shape[1]), max(size - len(directions), 0))
@@ -118,5 +124,5 @@ class MOEAD(_Pymoo):
             np.vstack([directions, extra])[:size],
             n_neighbors=min(10, size),
             decomposition=_ScaledTchebycheff(self.archive),
-            sampling=task.initial,
+            sampling=initial,
         )
