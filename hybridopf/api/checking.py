@@ -1,6 +1,6 @@
 """Checking anybody's points. Each function checks its input before it loads a solver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,16 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.analysis.modes import weakest_modes
-from hybridopf.api.running import resolve_settings
-from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.exact.ipopt.locate import EMBEDDED
-from hybridopf.numerics.arrays import Floats
-from hybridopf.output.referee import check_report_path, python_call, referee_page
-from hybridopf.output.result import PathLike, Result
-from hybridopf.problem import Problem, as_settings, evaluate
+from hybridopf.problem import Problem
 from hybridopf.search.monitor import Monitor, Progress
-from hybridopf.storage.files import write_file
+from hybridopf.storage.files import PathLike, write_file
 from hybridopf.tables import TableSource, read_table
 from hybridopf.verdicts.decision import PASSING
 from hybridopf.verdicts.entries import claimed_entries, replayed_entries
@@ -54,6 +48,8 @@ def replay(
     """
     options = {"q_switching": q_switching, "exact": exact, "headings": headings, "values": values}
     if report is not None:
+        from hybridopf.output.referee import check_report_path, python_call, referee_page
+
         check_report_path(Path(report), controls, overwrite)
     table, supplied = read_table(controls, problem, headings), supplied_controls(problem, values or {})
     if table.has_controls(problem):
@@ -106,7 +102,11 @@ def validate(
     a claim that may beat the reference is checked in any case. At `split_gap` points, Bonmin has `level_seconds`
     to split the gap into the price of the steps and the search's own. `report` is as for `replay`.
     """
+    from hybridopf.api.preparing import resolve_settings, solvers_started
+
     if report is not None:
+        from hybridopf.output.referee import check_report_path, python_call, referee_page
+
         check_report_path(Path(report), front, overwrite)
     counts = {"reference_points": points, "gap_points": gap_points, "split_gap": split_gap}
     settings = resolve_settings(
@@ -129,16 +129,17 @@ def validate(
         refute = partial(refute_claims, problem, table, entries.points, exact=exact, progress=progress)
     if exact:
         entries = replace(entries, rounding=np.zeros_like(entries.rounding))
-    from hybridopf.analysis.validation import open_reference
-    from hybridopf.verdicts.fronts import judge_front
+    with solvers_started(problem, settings):
+        from hybridopf.analysis.validation import open_reference
+        from hybridopf.verdicts.fronts import judge_front
 
-    monitor = Monitor(progress)
-    with (
-        monitor.stage("reference", settings.reference_points),
-        open_reference(problem, settings.reference_points, solver, threads, monitor.count_solve) as (ipopt, reference),
-    ):
-        split = settings.split_gap, settings.level_seconds
-        judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute, split)
+        monitor, levels = Monitor(progress), settings.reference_points
+        with (
+            monitor.stage("reference", levels),
+            open_reference(problem, levels, solver, threads, monitor.count_solve) as (ipopt, reference),
+        ):
+            split = settings.split_gap, settings.level_seconds
+            judged = judge_front(ipopt, reference, entries, thresholds, gap_points, monitor, refute, split)
     judged = {"reading": table.reading} | judged
     if report is not None:
         options: dict[str, Any] = given | {"points": points, "gap_points": gap_points, "split_gap": split_gap or None}
@@ -147,28 +148,3 @@ def validate(
         command = command or python_call("validate", problem, front, options)
         write_file(Path(report), referee_page(problem, front, judged, options, command, reference.yardstick.points))
     return judged
-
-
-def modal_analysis(
-    source: Problem | Result,
-    point: Floats | Sequence[float] | int | str | None = None,
-    *,
-    modes: int = 5,
-    buses: int = 5,
-) -> list[dict[str, Any]]:
-    """Find the smallest eigenvalues, each with its weakest buses by participation factor.
-
-    Of a problem, `point` is a setting (default: the case's own); of a result, a row or "compromise".
-
-    >>> list(hybridopf.modal_analysis(hybridopf.load("ieee30"), modes=1, buses=2)[0]["participation"])
-    [30, 29]
-    """
-    if min(modes, buses) < 1:
-        raise InputError("ask for at least one mode and one bus")
-    if isinstance(source, Result):
-        found = source.evaluate("compromise" if point is None else point)  # type: ignore[arg-type]
-    else:
-        found = evaluate(source, as_settings(source, source.case_controls if point is None else point)[:1], polish=True)
-    if not found.converged[0]:
-        raise InfeasibleError("The power flow of this point does not converge, so it has no modes.")
-    return weakest_modes(found.state, modes, buses)

@@ -15,7 +15,7 @@ from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.output import folder as folders
 from hybridopf.output import proofs
 from hybridopf.output.record import PROOF, PROOF_ARRAYS, read_run, run_record, stored_problem
-from hybridopf.output.result import PathLike, Result, load_result
+from hybridopf.output.result import Result, load_result
 from hybridopf.output.store import current
 from hybridopf.problem import Problem, as_settings, load
 from hybridopf.problem.loading import bundled_models
@@ -29,7 +29,7 @@ from hybridopf.proof.statement import NOTHING_FEASIBLE, assumptions, statement
 from hybridopf.proof.tree import Line, Proof, strongest
 from hybridopf.search.monitor import Progress
 from hybridopf.search.settings import make_settings
-from hybridopf.storage.files import read_json
+from hybridopf.storage.files import PathLike, read_json
 
 TIME_LIMIT, GAP = 60.0, 0.001  # seconds and percent
 _INFEASIBILITY_SECONDS = 5.0

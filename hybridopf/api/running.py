@@ -1,36 +1,34 @@
 """Making and continuing runs. Each function checks its input before it loads a solver."""
 
 import logging
-import os
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from hybridopf.api.preparing import resolve_settings, solvers_started
 from hybridopf.api.proving import Effort, infeasibility_note, proven
 from hybridopf.errors import InfeasibleError, InputError
 from hybridopf.exact.ipopt.locate import EMBEDDED
+from hybridopf.exact.ipopt.starting import default_threads
+from hybridopf.numerics.processes import Process
 from hybridopf.output import folder as folders
+from hybridopf.output.painter import painter_started
+from hybridopf.output.points import points_frame, solutions_frame
 from hybridopf.output.proofs import write_proven
 from hybridopf.output.record import CHECKPOINT, REFERENCE, RUN, SUMMARY, read_run, run_record, stored_problem
-from hybridopf.output.result import PathLike, Result, csv_text, load_result, read_points, write_result
-from hybridopf.output.summary import (
-    anchor_records,
-    common_summary,
-    points_frame,
-    run_summary,
-    solutions_frame,
-)
-from hybridopf.problem import Problem, as_settings
+from hybridopf.output.result import Result, csv_text, load_result, read_points, write_result
+from hybridopf.output.summary import common_summary, run_summary
+from hybridopf.problem import Problem
 from hybridopf.search.algorithms import ALGORITHMS
 from hybridopf.search.checkpoint import Checkpoint
 from hybridopf.search.monitor import Monitor, Progress
 from hybridopf.search.settings import FIRST_RELEASE, Resolved, make_settings
-from hybridopf.storage.files import to_json, write_file
-from hybridopf.tables import read_table
+from hybridopf.search.warming import in_background, warm_evolution
+from hybridopf.storage.files import PathLike, to_json, write_file
 
 
 def solve(
@@ -57,29 +55,15 @@ def solve(
         result = _run(problem, resolved, progress)
         return proven(result, effort, progress) if effort else result
     with folders.claimed(Path(out), overwrite) as folder:
-        with folder.starting(problem, _record(problem, resolved)):
+        with folder.starting(problem, _record(problem, resolved)), _painter(problem, resolved) as painter:
             checkpoint = Checkpoint(folder.home / CHECKPOINT)
             result = _run(problem, resolved, progress, checkpoint)
-            _store(result, folder, checkpoint)
+            _store(result, folder, checkpoint, painter)
         if effort:
             result = proven(result, effort, progress)
             with folder.store.replacing() as staging:
                 write_proven(staging, result)
     return result
-
-
-def resolve_settings(problem: Problem, settings: dict[str, Any]) -> Resolved:
-    own = settings.get("seed_solutions")
-    if isinstance(own, str | os.PathLike | pd.DataFrame):
-        table = read_table(own, problem)
-        if not table.has_controls(problem):
-            raise InputError(f"{table.source}: no heading names a control, so it holds no seeds")
-        own, notes = table.controls(problem)
-        for note in (*table.reading[1:], *notes):
-            logging.getLogger("hybridopf").warning("%s: %s", table.source, note)
-    if own is not None and len(own):
-        settings = settings | {"seed_solutions": as_settings(problem, own).tolist()}
-    return make_settings(settings).resolved(problem)
 
 
 def resume(
@@ -174,10 +158,12 @@ def _run(
     problem: Problem, settings: Resolved, progress: Progress | None, checkpoint: Checkpoint | None = None
 ) -> Result:
     monitor = Monitor(progress)
-    from hybridopf.search.run import run
-
     try:
-        outcome = run(problem, settings, monitor, checkpoint)
+        with solvers_started(problem, settings, uses_ipopt=settings.seeding != "none" or settings.validation):
+            in_background(warm_evolution(problem, settings.threads or default_threads(problem)))
+            from hybridopf.search.run import run
+
+            outcome = run(problem, settings, monitor, checkpoint)
     except InfeasibleError as error:
         if note := infeasibility_note(problem):
             raise InfeasibleError(f"{error}\n{note}") from None
@@ -192,36 +178,15 @@ def _run(
     )
 
 
-def _store(result: Result, folder: folders.RunFolder, checkpoint: Checkpoint) -> None:
+def _painter(problem: Problem, settings: Resolved) -> AbstractContextManager[Process | None]:
+    return painter_started(settings.threads or default_threads(problem))
+
+
+def _store(result: Result, folder: folders.RunFolder, checkpoint: Checkpoint, painter: Process | None = None) -> None:
     with folder.finishing(result.summary["finished"]) as staging:
-        write_result(staging, result)
+        write_result(staging, result, painter)
     if result.summary["finished"]:
         checkpoint.forget_solves()
-
-
-def anchors(problem: Problem, *, solver: str = EMBEDDED, threads: int | None = None) -> dict[str, Any]:
-    """Minimise each objective with steps relaxed. Where no anchor is found, "diagnosis" says which limits must give.
-
-    >>> found = hybridopf.anchors(hybridopf.load("ieee30", ["cost"]))
-    >>> round(found["anchors"]["cost"]["objectives"]["cost"], 2)
-    798.92
-    """
-    settings = resolve_settings(problem, {"solver": solver, "threads": threads})
-    from hybridopf.exact.methods.anchors import anchored
-    from hybridopf.exact.methods.diagnosis import explain_failure
-    from hybridopf.exact.model.pieces import describe_relaxation
-
-    with anchored(problem, settings.solver, settings.threads) as (ipopt, payoff):
-        diagnosis = (
-            {}
-            if payoff.solved
-            else {"diagnosis": explain_failure(ipopt) or "IPOPT failed, though a feasible point exists."}
-        )
-    return {
-        "anchors": anchor_records(problem, payoff),
-        "relaxation": describe_relaxation(problem),
-        **diagnosis,
-    }
 
 
 def epsilon(
@@ -240,7 +205,8 @@ def epsilon(
     3
     """
     settings = resolve_settings(problem, {"solver": solver, "threads": threads, "reference_points": points})
-    with nullcontext() if out is None else folders.claimed(Path(out), overwrite) as folder:
+    claim = nullcontext() if out is None else folders.claimed(Path(out), overwrite)
+    with claim as folder, solvers_started(problem, settings):
         from hybridopf.analysis.validation import open_reference
 
         monitor = Monitor(progress)

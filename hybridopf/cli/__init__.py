@@ -1,7 +1,9 @@
 """The command line: thin commands over the Python API. Only this package prints or exits."""
 
+import gc
 import logging
 import sys
+from collections.abc import Callable, Iterable
 
 import typer
 
@@ -10,14 +12,13 @@ from hybridopf.cli import checking, models, proving, running, showing, studying
 from hybridopf.cli.console import StderrHandler, fail
 from hybridopf.errors import InfeasibleError, InputError, SolverError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
+COMMANDS = (
     *(running.run, running.resume, running.anchors, running.epsilon, running.export),
     *(showing.plot, showing.report),
     *(checking.evaluate, checking.validate, checking.modal, proving.bound, proving.check_proof),
     *(studying.compare, studying.reproduce, models.inspect, models.init),
-):
-    app.command()(command)
+)
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python's 700 makes it search the modules for garbage again and again
 
 
 def _show_version(wanted: bool) -> None:
@@ -26,7 +27,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _main(
     version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
 ) -> None:
@@ -36,16 +36,41 @@ def _main(
     """
 
 
+def _application(commands: Iterable[Callable[..., None]]) -> typer.Typer:
+    made = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    made.callback()(_main)
+    for command in commands:
+        made.command()(command)
+    return made
+
+
+app = _application(COMMANDS)
+
+
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    """Run a command. Without `arguments` it is the process's own, and nothing is tidied up that its end will free."""
+    if arguments is not None:
+        _dispatch(arguments)
+        return
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        _dispatch(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def _dispatch(arguments: list[str]) -> None:
     log = logging.getLogger("hybridopf")
     log.handlers, log.propagate = [StderrHandler()], False
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no ε
     as_json = "--json" in arguments
+    named = [command for command in COMMANDS if [command.__name__.replace("_", "-")] == arguments[:1]]
     try:
-        app(arguments, prog_name="hybridopf")
+        (_application(named) if named else app)(arguments, prog_name="hybridopf")
     except InputError as error:
         fail(f"Error: {error}", 2, as_json)
     except OSError as error:

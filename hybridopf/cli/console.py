@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from hybridopf.output.digest import TextTable
@@ -64,29 +63,33 @@ def show_notes(notes: Iterable[str]) -> None:
 def progress_bar() -> Iterator[Callable[[str, int, int | None], None]]:
     """A bar on a terminal; elsewhere a line for each stage, and more for a long one."""
     console = _console(stderr=True)
-    said: dict[str, float] = {}
+    if not console.is_terminal:
+        yield _progress_lines()
+        return
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
     columns = (
         TextColumn("{task.description:<11}"),
         BarColumn(),
         TextColumn("{task.fields[count]}"),
         TimeElapsedColumn(),
     )
-    with Progress(
-        *columns, console=console, transient=True, refresh_per_second=5, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True, refresh_per_second=5) as bar:
         task = bar.add_task("starting", total=None, count="")
 
         def report(stage: str, done: int, total: int | None) -> None:
-            if console.is_terminal:
-                bar.tasks[0].total = total and total + 1e-9  # never "finished", which would stop the clock
-                bar.update(
-                    task,
-                    description=stage,
-                    completed=done,
-                    count=f"{done}/{total}" if total else str(done or ""),
-                )
-            elif time.monotonic() - said.get(stage, -math.inf) > _SECONDS_BETWEEN_LINES:
-                said[stage] = time.monotonic()
-                print(f"{stage} ..." + (f" {done}/{total}" if total else ""), file=sys.stderr)
+            bar.tasks[0].total = total and total + 1e-9  # never "finished", which would stop the clock
+            bar.update(task, description=stage, completed=done, count=f"{done}/{total}" if total else str(done or ""))
 
         yield report
+
+
+def _progress_lines() -> Callable[[str, int, int | None], None]:
+    said: dict[str, float] = {}
+
+    def report(stage: str, done: int, total: int | None) -> None:
+        if time.monotonic() - said.get(stage, -math.inf) > _SECONDS_BETWEEN_LINES:
+            said[stage] = time.monotonic()
+            print(f"{stage} ..." + (f" {done}/{total}" if total else ""), file=sys.stderr)
+
+    return report

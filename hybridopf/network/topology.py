@@ -1,6 +1,8 @@
 """Islands and their slack buses."""
 
-import networkx as nx
+from collections import defaultdict
+from collections.abc import Iterator
+
 import numpy as np
 
 from hybridopf.errors import listing
@@ -17,12 +19,8 @@ def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple
     """
     kind, number = case.bus[:, col.BUS_TYPE], case.bus[:, col.BUS_I].astype(int)
     live, slack = kind != col.ISOLATED, (kind == col.REF) & has_unit
-    graph = nx.Graph()
-    graph.add_nodes_from(np.flatnonzero(live).tolist())
-    graph.add_edges_from(ends.tolist())
     islands, island = 0, np.arange(len(kind))
-    for component in nx.connected_components(graph):
-        rows = np.array(sorted(component))
+    for rows in _islands(np.flatnonzero(live), ends):
         island[rows] = rows[0]
         if not has_unit[rows].any():
             if case.bus[rows][:, [col.PD, col.QD]].any():
@@ -47,3 +45,22 @@ def energise(case: Case, ends: Ints, has_unit: Bools, notes: list[str]) -> tuple
     if not live.all():
         notes.append(f"Isolated buses are left out: {listing(number[~live])}.")
     return live, slack, island
+
+
+def _islands(rows: Ints, ends: Ints) -> Iterator[Ints]:
+    """Yield the sorted rows of each island. A graph library would take longer to import than a command to run."""
+    neighbours = defaultdict(list)
+    for a, b in ends.tolist():
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    seen: set[int] = set()
+    for first in rows.tolist():
+        if first in seen:
+            continue
+        island = [first]
+        seen.add(first)
+        for row in island:
+            new = set(neighbours[row]) - seen
+            seen |= new
+            island += new
+        yield np.array(sorted(island))

@@ -64,6 +64,7 @@ class _Helper:
         self._arguments: tuple[Any, ...] = ()  # kept alive while they are in use
         for function in (_serve, _collect):  # compiled here, and before a job depends on them
             function.pack((self._mailbox,), self._words_address)
+        _post.pack((self._mailbox, 0, 0), self._words_address)
         threading.Thread(target=self._work, name="hybridopf helper", daemon=True).start()
 
     def _work(self) -> None:
@@ -93,6 +94,11 @@ def _take_helper() -> _Helper:
         return _free.pop()
     except IndexError:
         return _Helper()
+
+
+def start_helper() -> None:
+    """Make sure of one free helper, so that the first batch need not wait for its kernels."""
+    _free.append(_take_helper())
 
 
 def share(function: Kernel, calls: Sequence[tuple[Any, ...]]) -> None:

@@ -1,7 +1,6 @@
 """A run's front with all that belongs to it, in memory or from a folder."""
 
 import io
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,8 +15,10 @@ import pandas as pd
 
 from hybridopf.errors import InputError, listing
 from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.processes import Process
 from hybridopf.output import folder as folders
 from hybridopf.output.digest import run_tables
+from hybridopf.output.painter import Picture, paint
 from hybridopf.output.record import (
     FORMAT_VERSION,
     FRONT,
@@ -37,6 +38,7 @@ from hybridopf.problem import Evaluation, Problem, as_settings, evaluate
 from hybridopf.proof.stored import FORMAT_VERSION as PROOF_VERSION
 from hybridopf.search.settings import make_settings
 from hybridopf.storage.files import (
+    PathLike,
     read_arrays,
     read_json,
     read_text,
@@ -53,7 +55,6 @@ if TYPE_CHECKING:
     from hybridopf.output.overlay import Overlay, Tables
     from hybridopf.search.monitor import Progress
 
-PathLike = str | os.PathLike[str]
 PRICING_SECONDS = 30.0
 
 
@@ -192,10 +193,8 @@ def csv_text(frame: pd.DataFrame) -> str:
     return frame.assign(**text).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 
-def write_result(folder: Path, result: Result) -> None:
+def write_result(folder: Path, result: Result, painter: Process | None = None) -> None:
     """Write a result's files. The front's numbers are stored twice, as users add their own columns to front.csv."""
-    from hybridopf.output.plots import save_figure
-
     front, numbers = csv_text(result.front), result.front.select_dtypes("number")
     result.summary["front_sha256"] = text_hash(front)
     write_file(folder / FRONT, front)
@@ -210,7 +209,10 @@ def write_result(folder: Path, result: Result) -> None:
         write_file(folder / name, content)
     if not proof:
         result = replace(result, summary=_without_proof(result.summary))
-    save_figure(result.plot(), folder / "front")
+    names = result.summary["objectives"]
+    picture = Picture(result.front[names].to_numpy(), result.reference[names].to_numpy(), result.summary)
+    for kind, image in paint(picture, painter).items():
+        write_file(folder / f"front.{kind}", image)
     write_file(folder / SUMMARY, to_json(result.summary) + "\n")
 
 

@@ -3,7 +3,7 @@
 import threading
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from hybridopf.powerflow import newton
 from hybridopf.powerflow.grid import Adjusted, Grid, Work, allocate_work, flatten
 from hybridopf.powerflow.operating_point import NEEDS_PIVOTING
 from hybridopf.powerflow.pattern import Pattern
-from hybridopf.powerflow.plain import Circuit
+
+if TYPE_CHECKING:
+    from hybridopf.powerflow.plain import Circuit
 
 _BUS_FLOWS_PER_THREAD = 2500  # buses × candidates; handing over less costs more than it saves
 
@@ -68,7 +70,9 @@ class Batches:
             works.append(allocate_work(self.grid, self.pattern))
         return works[:count]
 
-    def circuit(self, setting: Floats) -> Circuit:
+    def circuit(self, setting: Floats) -> "Circuit":
+        from hybridopf.powerflow.plain import Circuit  # scipy is slow to import, and seldom needed
+
         grid, branches = self.grid, self.network.branches
         ratio, susceptance, shift = branches.ratio.copy(), self.network.buses.bs.copy(), branches.shift.copy()
         ratio[grid.tap_branch], susceptance[grid.qc_bus], shift[grid.shift_branch], svc, tcsc = self._devices(setting)

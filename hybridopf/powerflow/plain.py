@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # loads its parts when they are first used
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from hybridopf.network import Network
 from hybridopf.numerics.arrays import Bools, Complexes, Floats
@@ -35,19 +36,19 @@ class Circuit:
     series: Complexes
 
     @cached_property
-    def admittance(self) -> "scipy.sparse.csr_array":
+    def admittance(self) -> sparse.csr_array:
         buses, branches = self.network.buses, self.network.branches
         turns = self.ratio * np.exp(1j * self.shift)
         ytt = self.series + branches.shunt
         f, t, own = branches.start, branches.end, np.arange(len(buses))
         values = [ytt / self.ratio**2, -self.series / turns.conj(), -self.series / turns, ytt]
         entries = np.concatenate([*values, buses.gs + 1j * self.susceptance])
-        return scipy.sparse.csr_array((entries, (np.r_[f, f, t, t, own], np.r_[f, t, f, t, own])))
+        return sparse.csr_array((entries, (np.r_[f, f, t, t, own], np.r_[f, t, f, t, own])))
 
     def injection(self, voltage: Complexes) -> Complexes:
         return voltage * np.conj(self.admittance @ voltage)
 
-    def jacobian(self, voltage: Complexes, free_vm: Bools) -> "scipy.sparse.csc_array":
+    def jacobian(self, voltage: Complexes, free_vm: Bools) -> sparse.csc_array:
         """∂(P, Q) / ∂(θ, V), over the angles that are no slack's and the free magnitudes."""
         y, vm, power = self.admittance.tocoo(), np.abs(voltage), self.injection(voltage)
         own = np.arange(len(vm))
@@ -59,9 +60,7 @@ class Circuit:
         columns = np.r_[column, column + len(vm), column, column + len(vm)]
         entries = np.r_[by_angle.real, by_vm.real, by_angle.imag, by_vm.imag]
         kept, position = free[rows] & free[columns], np.cumsum(free) - 1
-        return scipy.sparse.csc_array(
-            (entries[kept], (position[rows[kept]], position[columns[kept]])), (free.sum(),) * 2
-        )
+        return sparse.csc_array((entries[kept], (position[rows[kept]], position[columns[kept]])), (free.sum(),) * 2)
 
     def newton(self, start: Floats, power: Complexes, free_vm: Bools) -> Floats | None:
         """Magnitudes and then angles that inject `power`, or None."""
@@ -77,7 +76,7 @@ class Circuit:
                     return np.r_[vm, va] if vm.min() > 0 else None
                 previous = largest
                 try:
-                    change = scipy.sparse.linalg.splu(self.jacobian(voltage, free_vm)).solve(mismatch)
+                    change = splu(self.jacobian(voltage, free_vm)).solve(mismatch)
                 except RuntimeError:  # singular
                     return None
                 va[free_va] += change[: free_va.sum()]
@@ -108,7 +107,7 @@ class Circuit:
     def modes(self, voltage: Complexes, count: int, left: bool = False) -> Modes:
         """The smallest modes of J_QV − J_Qθ J_Pθ⁻¹ J_PV, found without forming it; `left` transposes it."""
         buses = self.network.buses
-        factors = scipy.sparse.linalg.splu(self.jacobian(voltage, buses.is_load))
+        factors = splu(self.jacobian(voltage, buses.is_load))
         angles, loads = int((~buses.is_slack).sum()), int(buses.is_load.sum())
 
         def respond(dq: Floats) -> Floats:
@@ -117,10 +116,8 @@ class Circuit:
         if loads <= max(_DENSE_UP_TO, count + 3):
             inverses, vectors = np.linalg.eig(respond(np.eye(loads))[angles:])
         else:
-            operator = scipy.sparse.linalg.LinearOperator((loads, loads), lambda dq: respond(dq)[angles:], dtype=float)
-            inverses, vectors = scipy.sparse.linalg.eigs(
-                operator, count + 1, v0=1 + np.arange(loads) * 0.618034 % 1, tol=1e-12
-            )
+            operator = LinearOperator((loads, loads), lambda dq: respond(dq)[angles:], dtype=float)
+            inverses, vectors = eigs(operator, count + 1, v0=1 + np.arange(loads) * 0.618034 % 1, tol=1e-12)
         order = np.argsort(-np.abs(inverses), kind="stable")[:count]
         values, vectors = 1 / inverses[order].astype(complex), vectors[:, order].astype(complex)
         angle = np.zeros((len(buses), len(order)), complex)
@@ -131,7 +128,7 @@ class Circuit:
         """W with Y_LL W = −Y_LG V_G at the load buses, and V at the others."""
         loads, result = self.network.load_buses, np.where(self.network.buses.is_load, 0, voltage)
         rows = self.admittance[loads]
-        result[loads] = scipy.sparse.linalg.splu(rows[:, loads].tocsc()).solve(-(rows @ result))
+        result[loads] = splu(rows[:, loads].tocsc()).solve(-(rows @ result))
         return result
 
 

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from hybridopf.powerflow.operating_point import (
     LOW_VOLTAGE,
 )
 from hybridopf.powerflow.pattern import analyse
-from hybridopf.powerflow.plain import Circuit, phasors
 from hybridopf.powerflow.starts import LinearFlow
+
+if TYPE_CHECKING:
+    from hybridopf.powerflow.plain import Circuit
 
 _RAISED = 1.5  # a start's voltages, relative to the generators', that lie above the nose of a compensated load
 
@@ -93,7 +96,7 @@ class PowerFlow:
             spaces = zip(works, bases, strict=False)
             share(stability.modal_batch, [(self.grid, self.pattern, *space, solved) for space in spaces])
 
-        def plain(circuit: Circuit, voltage: Complexes) -> float:
+        def plain(circuit: "Circuit", voltage: Complexes) -> float:
             return (1 / circuit.modes(voltage, 1).values[0]).real
 
         return self._index(compiled, plain, settings, voltages, threads)
@@ -102,12 +105,12 @@ class PowerFlow:
         def compiled(works: list[Work], solved: stability.Solved) -> None:
             share(stability.lindex_batch, [(self.grid, self.pattern, work, solved) for work in works])
 
-        def plain(circuit: Circuit, voltage: Complexes) -> float:
+        def plain(circuit: "Circuit", voltage: Complexes) -> float:
             return np.abs(1 - circuit.no_load_voltage(voltage) / voltage).max()
 
         return self._index(compiled, plain, settings, voltages, threads)
 
-    def circuit(self, setting: Floats) -> Circuit:
+    def circuit(self, setting: Floats) -> "Circuit":
         return self.batches.circuit(setting)
 
     @cached_property
@@ -127,6 +130,8 @@ class PowerFlow:
         return self._solve_stored_plainly(set_points)
 
     def _solve_stored_plainly(self, set_points: Floats) -> Floats | None:
+        from hybridopf.powerflow.plain import Circuit
+
         network, buses, units = self.network, self.network.buses, self.network.units
         free_vm = buses.is_load | buses.typed_pq
         power = network.by_bus(units.pg) - buses.pd + 1j * (network.by_bus(units.qg) - buses.qd)
@@ -210,7 +215,7 @@ class PowerFlow:
     def _index(
         self,
         compiled: Callable[[list[Work], stability.Solved], None],
-        plain: Callable[[Circuit, Complexes], float],
+        plain: Callable[["Circuit", Complexes], float],
         settings: Floats,
         voltages: Floats,
         threads: int,
@@ -220,6 +225,8 @@ class PowerFlow:
         solved = stability.Solved(settings, voltages, index, np.zeros(1, np.int64))
         compiled(self.batches.workspaces(len(settings), threads), solved)
         for row in np.flatnonzero(np.isnan(index)):
+            from hybridopf.powerflow.plain import phasors
+
             try:
                 index[row] = plain(self.circuit(settings[row]), phasors(voltages[row]))
             except RuntimeError:  # singular, or ARPACK fails: the point of collapse

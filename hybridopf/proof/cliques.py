@@ -1,7 +1,6 @@
 """The sets of buses on which W = V V* is held positive semidefinite. Any sets give a valid bound."""
 
-import networkx as nx
-from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
+from typing import Any
 
 from hybridopf.network import Network
 
@@ -18,6 +17,8 @@ def branch_cliques(network: Network) -> Cliques:
 
 def chordal_cliques(network: Network) -> Cliques:
     """Return the maximal cliques of a chordal extension, which give the semidefinite relaxation."""
+    from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
+
     graph = _graph(network)
     _, tree = (treewidth_min_fill_in if len(graph) <= _MINIMUM_FILL_UP_TO else treewidth_min_degree)(graph)
     return sorted(sorted(bag) for bag in tree if len(bag) > 1 and not any(bag < other for other in tree[bag]))
@@ -25,6 +26,8 @@ def chordal_cliques(network: Network) -> Cliques:
 
 def in_loops(network: Network) -> list[bool]:
     """Mark the branches without which their two buses would still be joined through others."""
+    import networkx as nx
+
     bridges = {frozenset(pair) for pair in nx.bridges(_graph(network))}
     ends = zip(network.branches.start.tolist(), network.branches.end.tolist(), strict=True)
     return [frozenset(pair) not in bridges for pair in ends]
@@ -36,5 +39,7 @@ def seconds_to_solve(cliques: Cliques) -> float:
     return sum(5e-4 + 4e-6 * rows**2 + 2e-8 * rows**3 for rows in blocks)
 
 
-def _graph(network: Network) -> nx.Graph:
+def _graph(network: Network) -> Any:
+    import networkx as nx  # slow to import, and most commands prove nothing
+
     return nx.Graph(zip(network.branches.start.tolist(), network.branches.end.tolist(), strict=True))

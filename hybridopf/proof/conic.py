@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.proof.affine import Affine
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 ZERO, NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE = "zero", "nonnegative", "second order", "semidefinite"
 
@@ -18,7 +21,7 @@ ZERO, NONNEGATIVE, SECOND_ORDER, SEMIDEFINITE = "zero", "nonnegative", "second o
 class Conic:
     """A semidefinite cone's rows are its upper triangle by columns, with √2 off the diagonal."""
 
-    matrix: sparse.csr_array  # G
+    matrix: "sparse.csr_array"  # G
     offset: Floats  # h
     cones: list[tuple[str, int]]  # the kind and the number of rows of each
     mismatch: Floats  # by how much each equation may be missed
@@ -87,6 +90,8 @@ class Program:
                 self._row(matrix[row][column] * (1.0 if row == column else math.sqrt(2)))
 
     def finish(self, objectives: Sequence[Affine]) -> Conic:
+        from scipy import sparse
+
         shape = len(self.offset), len(self.low)
         coefficients, mismatch = np.zeros((len(objectives), shape[1])), np.zeros(shape[0])
         for row, objective in zip(coefficients, objectives, strict=True):

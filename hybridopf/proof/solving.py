@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hybridopf.numerics.arrays import Floats
 from hybridopf.proof.certificate import ROUNDING, certified_bound
@@ -52,6 +51,8 @@ class Answer(NamedTuple):
 
 def solve(conic: Conic, goal: Goal, budget: Budget) -> Answer:
     """Solve as far as the budget allows, and certify what the multipliers then give."""
+    from scipy import sparse
+
     rows, columns = conic.matrix.shape
     weighted = np.flatnonzero(goal.weights)
     matrix, offset = _with_box(conic)
@@ -81,6 +82,8 @@ def _certified(conic: Conic, weights: Floats, dual: Floats, x: Floats) -> Answer
 
 def _with_box(conic: Conic) -> tuple[Any, Floats]:
     """Add the variables' bounds as rows. Their multipliers are not kept: the certificate finds the best ones."""
+    from scipy import sparse
+
     identity = sparse.eye_array(len(conic.low), format="csr")
     low, high = (np.flatnonzero(~conic.implied & (np.abs(end) < _FAR)) for end in (conic.low, conic.high))
     matrix = sparse.vstack([conic.matrix, identity[low], -identity[high]])
@@ -89,6 +92,7 @@ def _with_box(conic: Conic) -> tuple[Any, Floats]:
 
 def _run_clarabel(costs: Floats, matrix: Any, offset: Floats, cones: list[tuple[str, int]], budget: Budget) -> Any:
     import clarabel
+    from scipy import sparse
 
     kinds = {
         ZERO: clarabel.ZeroConeT,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.population import Candidates
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem, evaluate
 from hybridopf.problem.controls.snapping import clip_columns
+from hybridopf.search.warming import warm_evolution
 
 # Tighter than the definition of feasible. A search presses against its tolerance, and a replay
 # elsewhere must still find the point within 1e-6.
@@ -34,6 +34,5 @@ def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: i
 
 def warm_up(problem: Problem) -> None:
     """Compile or load every kernel that a search will call, so that no stage is charged for it."""
-    found = decode(problem, problem.case_controls[None])
-    feasible = found._replace(objectives=np.nan_to_num(found.objectives), violation=np.zeros(1))
-    Archive(len(problem.objectives), arcs=1, cap=10).add(feasible)
+    decode(problem, problem.case_controls[None])
+    warm_evolution(problem, threads=1)()

@@ -15,6 +15,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 
+PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 PARTIAL_SUFFIX = ".partial"
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from hybridopf.errors import InputError
 from hybridopf.exact.model.pieces import describe_relaxation
-from hybridopf.output.result import PathLike
 from hybridopf.output.store import remove_half_written
 from hybridopf.search.monitor import Progress
+from hybridopf.storage.files import PathLike
 from hybridopf.studies.folder import opened, publishing
 from hybridopf.studies.gathering import Gatherer
 from hybridopf.studies.plan import FORMAT_VERSION, Plan, make_plan

@@ -12,13 +12,13 @@ from hybridopf.api import resume, solve
 from hybridopf.errors import InfeasibleError, InputError, unknown
 from hybridopf.output.digest import TextTable, number
 from hybridopf.output.folder import holds_run
-from hybridopf.output.result import PathLike, Result, csv_text
+from hybridopf.output.result import Result, csv_text
 from hybridopf.output.typeset import latex, markdown
 from hybridopf.problem import Problem, as_settings, load
 from hybridopf.problem.loading import bundled
 from hybridopf.search.monitor import Progress
 from hybridopf.search.settings import make_settings
-from hybridopf.storage.files import write_file
+from hybridopf.storage.files import PathLike, write_file
 from hybridopf.studies.folder import opened, publishing
 
 FORMAT_VERSION = 1

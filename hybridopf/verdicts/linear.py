@@ -7,7 +7,6 @@ the ranges can move it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Evaluation
@@ -91,7 +90,8 @@ def best_steps(linear: Linear, down: Floats, up: Floats) -> tuple[Floats, Floats
     The points share one linear program, whose variables are the steps up, the steps down, the worst misses, and
     how far each term of `vdev` is beyond its kink.
     """
-    from scipy.optimize import linprog  # slow to import, and not needed for a table that holds as written
+    from scipy import sparse  # slow to import, and not needed for a table that holds as written
+    from scipy.optimize import linprog
 
     points, size = down.shape
     longest = np.maximum(down, up)

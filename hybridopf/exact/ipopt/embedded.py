@@ -1,21 +1,16 @@
 """The default back end: the IPOPT inside casadi's wheel, in a pool of worker processes."""
 
-import contextlib
 import math
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from pathlib import Path
 from queue import LifoQueue
 
 from hybridopf.errors import InputError, SolverError, listing
 from hybridopf.exact.ipopt.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
 from hybridopf.exact.ipopt.backend import OPTIONS, Request, Written
+from hybridopf.exact.ipopt.starting import take_worker
+from hybridopf.numerics.processes import ProcessEnded
 
 _STATUS = {
     "Solve_Succeeded": SOLVED,
@@ -36,21 +31,8 @@ def refuse_external_functions(model: Written) -> None:
 
 class _Worker:
     def __init__(self) -> None:
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        self._process = take_worker()
         self._models: set[str] = set()
-        single = {
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-        }
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env=os.environ | single,
-            start_new_session=True,  # Ctrl-C is the parent's to handle
-        )
 
     def solve(self, request: Request) -> Answer:
         model, size = request.model, len(request.x)
@@ -59,27 +41,17 @@ class _Worker:
             inputs |= {"lam_x0": request.duals[:size], "lam_g0": request.duals[size:]}
         text = None if model.name in self._models else model.text
         self._models.add(model.name)
-        assert self._process.stdin and self._process.stdout
         try:
-            pickle.dump((model.name, text, OPTIONS[request.options], inputs, request.method), self._process.stdin)
-            self._process.stdin.flush()
-            status, x, duals = pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self._errors.seek(0)
-            said = self._errors.read().decode(errors="replace").strip().splitlines()
-            raise SolverError(
-                f"the IPOPT process ended: {said[-1] if said else 'no message; out of memory?'}"
-            ) from None
+            status, x, duals = self._process.ask((model.name, text, OPTIONS[request.options], inputs, request.method))
+        except ProcessEnded as said:
+            raise SolverError(f"the IPOPT process ended: {str(said).splitlines()[-1]}") from None
         return Answer(_STATUS.get(status, status.replace("_", " ").lower()), x, duals)
 
     def kill(self) -> None:
         self._process.kill()
-        self._process.wait()
 
     def release(self) -> None:
-        for stream in (self._process.stdin, self._process.stdout, self._errors):
-            with contextlib.suppress(OSError):
-                stream.close()  # type: ignore[union-attr]
+        self._process.close()
 
 
 class Embedded:
@@ -116,7 +88,6 @@ class Embedded:
             if request.method is None or self._closed:
                 raise
             # The steps have other candidates, so a method that crashes costs only its own answer.
-            worker.kill()
             worker.release()
             place = self._workers.index(worker)
             worker = self._workers[place] = _Worker()

@@ -4,18 +4,21 @@ import math
 from contextlib import closing
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hybridopf.errors import InputError
 from hybridopf.exact.ipopt.answer import INFEASIBLE, SOLVED
 from hybridopf.exact.ipopt.backend import Backend, Request, Written
 from hybridopf.exact.ipopt.embedded import Embedded
-from hybridopf.exact.ipopt.executable import Executable
 from hybridopf.exact.ipopt.locate import EMBEDDED
 
 
 def open_backend(solver: str, processes: int) -> Backend:
-    return Embedded(processes) if solver == EMBEDDED else Executable(solver)
+    if solver == EMBEDDED:
+        return Embedded(processes)
+    from hybridopf.exact.ipopt.executable import Executable  # it needs Pyomo's plugins, which are slow to import
+
+    return Executable(solver)
 
 
 def solve_model(model: Any, solver: str = EMBEDDED) -> str:

@@ -122,6 +122,7 @@ class Compiled:
 def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever IPOPT prints must stay out of the answers
+    casadi.load_nlpsol("ipopt")  # now, while the parent is still writing its model
     models: dict[str, Compiled] = {}
     requests = os.fdopen(0, "rb")
     while requests.peek(1):

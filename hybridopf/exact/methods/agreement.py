@@ -1,7 +1,7 @@
 """Checking that the numeric and the Pyomo form of a user's quantity are the same function."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hybridopf.errors import InputError
 from hybridopf.exact.ipopt.answer import SOLVED

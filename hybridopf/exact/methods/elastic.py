@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hybridopf.exact.ipopt.answer import SOLVED
 from hybridopf.exact.ipopt.backend import Backend, Request, Written

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hybridopf.powerflow.starts import LinearFlow
 from hybridopf.problem import Objective, Problem, State

@@ -7,7 +7,7 @@ each solve pins by their bounds.
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from hybridopf.exact.ipopt.backend import Request, Written

@@ -2,16 +2,16 @@
 
 import gc
 import os
-import pickle
 import sys
 from importlib import import_module
+from typing import Any
+
+from hybridopf.numerics.processes import answer_requests
 
 _UNWANTED = "scipy", "colorama", "yaml", "cffi"  # numba does without them, and is slower with them
 
 
 def serve() -> None:
-    answers, requests = os.fdopen(os.dup(1), "wb"), os.fdopen(0, "rb")
-    os.dup2(2, 1)  # whatever is printed must stay out of the answers
     gc.disable()  # the process is short-lived, and makes very many objects
     os.environ["NUMBA_OPT"] = "0"  # a kernel is optimised once and as a whole, not again with each of its steps
     sys.modules |= dict.fromkeys(_UNWANTED)  # type: ignore[arg-type]
@@ -19,10 +19,12 @@ def serve() -> None:
 
     for name in _UNWANTED:
         del sys.modules[name]
-    while requests.peek(1):
-        module, name, kind = pickle.load(requests)
-        pickle.dump(build(getattr(import_module(module), name).function, kind), answers)
-        answers.flush()
+
+    def compile_one(request: tuple[str, str, Any]) -> bytes:
+        module, name, kind = request
+        return build(getattr(import_module(module), name).function, kind)
+
+    answer_requests(compile_one)
 
 
 if __name__ == "__main__":

@@ -83,7 +83,7 @@ class Kind:
 
     def add_variables(self, model: Any, bounds: Bounds) -> None:
         """Add the Pyomo variables, continuous between the first and the last position."""
-        import pyomo.environ as pyo
+        import pyomo.core as pyo
 
         model.add_component(self.prefix, pyo.Var(list(bounds), bounds=bounds))
 

@@ -26,7 +26,7 @@ def _numeric(state: State) -> Floats:
 
 
 def _symbolic(model: Model) -> Any:
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     rows = model.problem.generators.emission.tolist()
     return sum(_rate(p, row, pyo.exp) for p, row in zip(model.pg.values(), rows, strict=True))

@@ -16,7 +16,7 @@ def _numeric(state: State) -> Floats:
 
 
 def _symbolic(model: Model) -> Any:
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     generators = model.problem.generators
     model.line_cost = pyo.Var(pyo.Any, dense=False, initialize=0.0)
@@ -49,7 +49,7 @@ def _smooth_terms(model: Model, costs: Costs, output: Any) -> Any:
 
 def _piece_terms(model: Model) -> Any:
     """One smooth piece for each unit in pieces. Its coefficients are variables that each solve pins."""
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     problem, total = model.problem, 0
     model.piece = pyo.Var(pyo.Any, dense=False, initialize=0.0)

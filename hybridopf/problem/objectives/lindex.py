@@ -18,7 +18,7 @@ def _symbolic(model: Model) -> Any:
 
     S_ik = V_i conj(Y_ik V_k) are the terms of bus i's injection S_i.
     """
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     model.z = pyo.Var(model.load_buses, ["real", "imag"], initialize=0.01)
     model.largest_z = pyo.Var(bounds=(0, 10), initialize=0.5)

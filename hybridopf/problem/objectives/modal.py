@@ -18,7 +18,7 @@ def _numeric(state: State) -> Floats:
 
 def _symbolic(count: int, model: Model) -> Any:
     """A variable above 1/λ for each of `count` eigenpairs."""
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     model.mode = pyo.Block(range(min(count, len(model.load_buses))))
     for mode in model.mode.values():
@@ -35,7 +35,7 @@ def _add_eigenpair(model: Model, mode: Any) -> None:
 
     A term S of bus i's injection that involves bus k changes by S (du_i + du_k + j (dθ_i − dθ_k)).
     """
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     buses = model.problem.network.buses
     mode.eigenvalue = pyo.Var(bounds=(1e-6, None), initialize=1.0)

@@ -23,7 +23,7 @@ def _numeric(state: State) -> Floats:
 
 def _symbolic(model: Model) -> Any:
     """The output is split over the segments. As the cost is convex, the least sum fills them in their order."""
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     model.segment_share = pyo.Var(pyo.Any, dense=False, bounds=(0, 1), initialize=0.5)
     model.segment_sum = pyo.ConstraintList()

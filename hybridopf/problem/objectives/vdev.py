@@ -15,7 +15,7 @@ def _numeric(state: State) -> Floats:
 
 def _symbolic(model: Model) -> Any:
     """Each deviation lies above V − 1 and 1 − V. It is loose unless something presses on the sum."""
-    import pyomo.environ as pyo
+    import pyomo.core as pyo
 
     model.deviation = pyo.Var(model.load_buses, bounds=(None, 2.0), initialize=0.1)
     model.deviation_up = pyo.Constraint(model.load_buses, rule=lambda m, i: m.deviation[i] >= m.vm[i] - 1)

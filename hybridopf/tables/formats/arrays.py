@@ -5,10 +5,9 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hybridopf.errors import InputError, listing
 from hybridopf.network.matfile import read_variables
@@ -19,11 +18,16 @@ from hybridopf.tables.grid import Grid, Stored, cell_of, check_size
 from hybridopf.tables.headings import IGNORE, Vocabulary, may_matter
 from hybridopf.tables.wordings import role_of
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 IN_MEMORY = "the table"
 
 
 def grid_of(source: Any, vocabulary: Vocabulary) -> Grid:
     """The grid of a table that is given as a Python object."""
+    import pandas as pd  # slow to import, and not needed for a file
+
     if isinstance(source, pd.Series):
         return _frame(source.to_frame(), "a Series")
     if isinstance(source, pd.DataFrame):
@@ -91,6 +95,8 @@ def _cells(values: Any) -> list[str]:
 def _array(source: str, array: Any, form: str) -> Grid:
     check_size(source, array.size)
     if array.dtype.names:
+        import pandas as pd
+
         return _frame(pd.DataFrame(array.ravel()), form)
     if isinstance(array, np.matrix):
         array = np.asarray(array)
@@ -99,7 +105,7 @@ def _array(source: str, array: Any, form: str) -> Grid:
     return _numbered(form, [_cells(row) for row in np.atleast_2d(array)] if array.size else [])
 
 
-def _frame(frame: pd.DataFrame, form: str) -> Grid:
+def _frame(frame: "pd.DataFrame", form: str) -> Grid:
     """A frame's index becomes its first columns, and its headings the first row, unless they only count."""
     check_size(IN_MEMORY, frame.size)
     levels = [] if _only_counts(frame.index) else [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
@@ -112,7 +118,9 @@ def _frame(frame: pd.DataFrame, form: str) -> Grid:
     return grid
 
 
-def _only_counts(index: pd.Index) -> bool:
+def _only_counts(index: "pd.Index") -> bool:
+    import pandas as pd
+
     return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 

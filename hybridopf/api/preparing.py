@@ -1,0 +1,37 @@
+"""What comes before any solver's work: checking the settings, and starting what can work side by side."""
+
+import logging
+import os
+from contextlib import AbstractContextManager
+from typing import Any
+
+from hybridopf.errors import InputError
+from hybridopf.exact.ipopt.locate import EMBEDDED
+from hybridopf.exact.ipopt.starting import default_threads, workers_started
+from hybridopf.problem import Problem, as_settings
+from hybridopf.search.settings import Resolved, make_settings
+from hybridopf.search.warming import in_background, warm_power_flow
+
+
+def resolve_settings(problem: Problem, settings: dict[str, Any]) -> Resolved:
+    """Check the settings, read the user's seeds, and fill in the defaults for this problem."""
+    own = settings.get("seed_solutions")
+    if isinstance(own, str | os.PathLike) or hasattr(own, "columns"):
+        from hybridopf.tables import read_table
+
+        table = read_table(own, problem)
+        if not table.has_controls(problem):
+            raise InputError(f"{table.source}: no heading names a control, so it holds no seeds")
+        own, notes = table.controls(problem)
+        for note in (*table.reading[1:], *notes):
+            logging.getLogger("hybridopf").warning("%s: %s", table.source, note)
+    if own is not None and len(own):
+        settings = settings | {"seed_solutions": as_settings(problem, own).tolist()}
+    return make_settings(settings).resolved(problem)
+
+
+def solvers_started(problem: Problem, settings: Resolved, uses_ipopt: bool = True) -> AbstractContextManager[None]:
+    """Let IPOPT's workers start and the power flow compile while the block imports Pyomo and builds its model."""
+    in_background(warm_power_flow(problem))
+    is_embedded = uses_ipopt and settings.solver == EMBEDDED
+    return workers_started((settings.threads or default_threads(problem)) if is_embedded else 0)

@@ -1,0 +1,72 @@
+"""Python processes that work beside this one. They answer pickled requests, and end when their input closes."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def _search_path() -> list[str]:
+    """Return `sys.path` without the working folder, unless that is where this package was found."""
+    home, path = str(Path(__file__).parents[2]), [folder for folder in sys.path if folder]
+    return path if home in path else [home, *path]
+
+
+class ProcessEnded(Exception):
+    """Its text is all that the process wrote to stderr."""
+
+
+class Process:
+    """`arguments` follow `python`. The process finds the modules that this one finds."""
+
+    def __init__(self, *arguments: str, environment: Mapping[str, str] = os.environ) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the process
+        own = {
+            "OMP_NUM_THREADS": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            "PYTHONPATH": os.pathsep.join(_search_path()),
+        }
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            env={**environment, **own},
+            start_new_session=True,  # Ctrl-C is the parent's to handle
+        )
+
+    def ask(self, request: Any) -> Any:
+        assert self._process.stdin and self._process.stdout
+        try:
+            pickle.dump(request, self._process.stdin)
+            self._process.stdin.flush()
+            return pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self._errors.seek(0)
+            said = self._errors.read().decode(errors="replace").strip()
+            raise ProcessEnded(said or "no message; out of memory?") from None
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def close(self) -> None:
+        """End the process, and close its pipes. No other thread may be waiting for an answer."""
+        self.kill()
+        for stream in (self._process.stdin, self._process.stdout, self._errors):
+            with suppress(OSError):
+                stream.close()  # type: ignore[union-attr]
+
+
+def answer_requests(answer: Callable[[Any], Any]) -> None:
+    """Be the other end of a `Process`."""
+    answers, requests = os.fdopen(os.dup(1), "wb"), os.fdopen(0, "rb")
+    os.dup2(2, 1)  # whatever is printed must stay out of the answers
+    while requests.peek(1):
+        pickle.dump(answer(pickle.load(requests)), answers)
+        answers.flush()

@@ -1,0 +1,53 @@
+"""Drawing a run's figure in a process of its own, which imports matplotlib while the run goes on."""
+
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+
+from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.processes import Process, ProcessEnded, answer_requests
+
+
+class Picture(NamedTuple):
+    """The arguments of `plots.run_figure`."""
+
+    front: Floats
+    reference: Floats
+    summary: dict[str, Any]
+
+
+@contextmanager
+def painter_started(threads: int) -> Iterator[Process | None]:
+    """Start none without a second core, or where matplotlib is loaded already and may have the user's style."""
+    if threads < 2 or "matplotlib" in sys.modules:
+        yield None
+        return
+    with closing(Process("-c", "from hybridopf.output.painter import serve; serve()")) as painter:
+        yield painter
+
+
+def paint(picture: Picture, painter: Process | None = None) -> dict[str, bytes]:
+    """Return the figure as "png" and as "pdf". If the painter fails, it is drawn here, where an error can be seen."""
+    if painter:
+        with suppress(ProcessEnded):
+            return painter.ask(picture)
+    from hybridopf.output.plots import render, run_figure
+
+    figure = run_figure(*picture)
+    return {kind: render(figure, kind) for kind in ("png", "pdf")}
+
+
+def serve() -> None:
+    """Draw a small figure first, which loads the fonts and all that matplotlib imports late."""
+    gc.disable()
+    from matplotlib.figure import Figure
+
+    from hybridopf.output.plots import render
+
+    figure = Figure(figsize=(1, 1))
+    figure.subplots().set_xlabel("ε")
+    for kind in ("png", "pdf"):
+        render(figure, kind)
+    answer_requests(paint)
