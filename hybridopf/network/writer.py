@@ -22,12 +22,12 @@ def format_case(case: Case, name: str, comment: str = "") -> str:
     lines += [
         f"%   {_one_line(line)}".rstrip() for line in re.sub(r"([{}])$", r"\1.", comment, flags=re.M).splitlines()
     ]
-    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_number(case.base_mva)};"]
+    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_numbers([case.base_mva + 0.0])};"]
     for table, rows in case.tables().items():
         if len(rows) or table == "branch":
             heading = "\t".join(_HEADINGS[table].split()[: rows.shape[1]])
             lines += ["", f"%\t{heading}", f"mpc.{table} = ["]
-            lines += ["\t" + "\t".join(map(_number, row)) + ";" for row in rows.tolist()]
+            lines += [f"\t{_numbers(row)};" for row in (rows + 0.0).tolist()]
             lines += ["];"]
     for field, texts in (("bus_name", case.bus_names), (NOTES, case.notes)):
         if texts:
@@ -40,5 +40,8 @@ def _one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _number(value: float) -> str:
-    return repr(value + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+def _numbers(row: list[float]) -> str:
+    """Join numbers by tabs, the whole ones without a decimal point."""
+    return (
+        "\t".join(map(repr, row)).replace(".0\t", "\t").removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+    )

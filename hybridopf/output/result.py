@@ -189,6 +189,9 @@ def csv_text(frame: pd.DataFrame) -> str:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r")) else value
 
+    if frame.size and (frame.dtypes == np.float64).all() and not frame.isna().any(axis=None):  # a front, made quick
+        heading = frame.iloc[:0].rename(columns=inert).to_csv(index=False, lineterminator="\n")
+        return heading + "".join(",".join(map(repr, row)) + "\n" for row in frame.to_numpy().tolist())
     text = {name: frame[name].map(inert) for name in frame.columns if not pd.api.types.is_numeric_dtype(frame[name])}
     return frame.assign(**text).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 

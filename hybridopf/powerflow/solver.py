@@ -122,12 +122,13 @@ class PowerFlow:
         buses, units = self.network.buses, self.network.units
         set_points = buses.vm.copy()
         set_points[units.bus] = units.vg
-        if not buses.typed_pq[self.grid.vg_bus].any() and not units.q_per_p.any():  # as the kernel has it
-            start = np.r_[buses.vm, buses.va][None]
-            solutions, report = self.batches.attempt(self._stored_setting(set_points), start, Options(polish=True))
-            if report[0, newton.STATUS] == CONVERGED and solutions[0, : len(buses)].min() > 0:
-                return solutions[0, : 2 * len(buses)]
-        return self._solve_stored_plainly(set_points)
+        if buses.typed_pq[self.grid.vg_bus].any() or units.q_per_p.any():  # the kernel holds no stored Q
+            return self._solve_stored_plainly(set_points)
+        setting, options = self._stored_setting(set_points), Options(polish=True)
+        solutions, report = self.batches.attempt(setting, np.r_[buses.vm, buses.va][None], options)
+        if report[0, newton.STATUS] != CONVERGED:
+            self._start_afresh(setting, np.arange(1), options, solutions, report)
+        return solutions[0, : 2 * len(buses)] if report[0, newton.STATUS] in (CONVERGED, DOUBTFUL) else None
 
     def _solve_stored_plainly(self, set_points: Floats) -> Floats | None:
         from hybridopf.powerflow.plain import Circuit

@@ -18,6 +18,9 @@ MAX_NESTING = 40
 
 _PLAIN = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+|[Ii]nf)"
 _PLAIN_ROW = re.compile(rf"({_PLAIN}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_PLAIN})*+)[ \t]*+(?=[;\n\]%])", re.ASCII)
+_BETWEEN_ROWS = r"(?:[\s;]++|%[^\n]*+)*+"
+_NEXT_PLAIN_ROW = re.compile(_BETWEEN_ROWS + _PLAIN_ROW.pattern, re.ASCII)
+_TABLE_END = re.compile(_BETWEEN_ROWS + r"\]", re.ASCII)
 _OPERATOR = re.compile(r"\|\||&&|[=~!<>]=|\.?[*/^]|[-+:<>&|]")
 _TRANSPOSE = re.compile(r"\.?'")
 _WHOLE_AXIS = re.compile(r":\s*(?=[,)}])")
@@ -270,7 +273,22 @@ class Expressions(Cursor):
             rows = [[item] for row in rows for item in row]
         return np.block(rows) if rows else np.empty((0, 0), object)
 
+    def _plain_table(self) -> Any:
+        """Read a matrix at once if it is a rectangle of plain numbers, as large ones are. Else return None."""
+        start, lines, rows = self.position, [], []
+        while found := self.match(_NEXT_PLAIN_ROW):
+            lines.append(self.line)
+            rows.append(found[1].replace(",", " ").split())
+        if len(set(map(len, rows))) != 1 or not self.match(_TABLE_END):
+            self.position = start
+            return None
+        self.budget.spend(len(rows) * len(rows[0]))
+        self.row_lines = lines
+        return np.array(rows, float)
+
     def _matrix(self) -> Any:
+        if (table := self._plain_table()) is not None:
+            return table
         blocks: list[Any] = []
         lines: list[int] = []
         width = 0
