@@ -53,13 +53,14 @@ def run(
     step_moves: Annotated[bool, Option(help="hybrid: moves of one step or one cost piece.")] = True,
     refine: Annotated[bool, Option(help="hybrid: IPOPT on the continuous controls, steps frozen.")] = True,
     fill_holes: Annotated[bool, Option(help="hybrid: IPOPT where the front has holes.")] = True,
-    finishing: Annotated[bool, Option(help="hybrid: optimise every point and its steps. Most of the time.")] = True,
+    finishing: Annotated[bool, Option(help="hybrid: optimise every point and its steps.")] = True,
     breed_steps: Annotated[bool, Option(help="hybrid: finishing recombines neighbours' step patterns.")] = True,
-    model_steps: Annotated[bool, Option(help="hybrid: finishing asks a local model for step patterns.")] = True,
+    model_steps: Annotated[bool, Option(help="hybrid: finishing branches on the steps for patterns.")] = True,
     refine_points: Annotated[
         int | None, Option(help="hybrid: holes, and points, for each round of refinement.")
     ] = None,
     restarts: Annotated[int, Option(help="epsilon: further batches of 16 random levels.")] = 0,
+    warm_solver: Annotated[bool, Option(help="Solve from a nearby solution without IPOPT, much faster.")] = True,
     validation: Annotated[bool, Option(help="Compare the front with the reference.")] = True,
     reference_points: o.Points = None,
     gap_points: Annotated[int | None, Option(help="Front points whose cost gap is found. Default: 50.")] = None,

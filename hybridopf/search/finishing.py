@@ -2,23 +2,55 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hybridopf.exact.methods.rounding import extreme, towards
+from hybridopf.exact.methods.solver import LARGE
 from hybridopf.exact.model.goal import Goal, Point, nearest
 from hybridopf.exact.model.pieces import pieces_at
-from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.arrays import Floats
 from hybridopf.search.context import Search
-from hybridopf.search.patterns import PatternSearch, Site
+from hybridopf.search.patterns import Effort, PatternSearch
 from hybridopf.search.placing import PlaceSearch
+from hybridopf.search.refinement import holes
+from hybridopf.search.sites import Site
 
-MOST_BUSES = 500  # the local model is dense
 _POINTS_FOR_EACH = {2: 40, 3: 70}  # that are optimised, for each of `refine_points`
 _SITES_FOR_EACH = 3  # at which patterns are evolved, likewise
 _SECTORS_FOR_EACH = 25  # of a curve that are filled, likewise
-_LARGEST_BATCH = 128
+_LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
+_MOST_PASSES_BACK = 6
+_MOST_REVISITS = 12
+_REAL_GAIN = 5e-5  # of the first objective
+_GROWTH = 1.03  # of a surface's points. Better points dominate more, so new ones go into its holes.
+
+
+class Efforts(NamedTuple):
+    """What a site is worth, by the price of its steps. The first few sites lead, and the others build on theirs."""
+
+    neighbours: int  # from which a site inherits
+    ends: tuple[Effort, ...]
+    leading: tuple[Effort, ...]
+    following: tuple[Effort, ...]
+
+
+_ON_A_CURVE = Efforts(
+    neighbours=2,
+    ends=(Effort(2e-5, 64, 24, 8, misses=8),),
+    leading=(Effort(1.2e-4, 2, 0), Effort(3e-4, 8, 3, 2), Effort(1e-3, 32, 8, 4)),
+    following=(Effort(1.8e-4, 1, 0), Effort(4e-4, 2, 1, 2), Effort(1e-3, 4, 2, 4)),
+)
+_ON_A_SURFACE = Efforts(
+    neighbours=1,
+    ends=(Effort(2e-5, 8, 4, 4, misses=2),),
+    leading=(Effort(2e-4, 1, 0), Effort(2e-3, 4, 1, 2)),
+    following=(Effort(3e-4, 1, 0),),
+)
+_ON_A_LARGE_NETWORK = Efforts(1, (Effort(2e-5, 1, 0),), (Effort(1.2e-4, 1, 0),), (Effort(3e-4, 1, 0),))
+_REVISITING = Effort(3e-4, 0, 4, 8, misses=2)
 
 
 def most_points(objectives: int, refine_points: int) -> int:
@@ -35,6 +67,10 @@ class Finisher:
         self.patterns = PatternSearch(search.ipopt, search.rng, settings.breed_steps, settings.model_steps)
         self.places = PlaceSearch(search.ipopt, search.rng, len(search.problem.objectives) + 2 * settings.refine_points)
         self.is_curve = len(search.problem.objectives) == 2
+        self.efforts = _ON_A_CURVE if len(search.problem.objectives) <= 2 else _ON_A_SURFACE
+        if len(search.problem.network.buses) > LARGE:
+            self.efforts = _ON_A_LARGE_NETWORK
+        self.wanted = round(_GROWTH * len(self.archive))  # points of a surface
         self.points_left = most_points(len(search.problem.objectives), settings.refine_points)
         self.optimised: set[bytes] = set()  # the objectives of the points that came from here
         self.tries: Counter[int] = Counter()  # at each empty sector
@@ -42,44 +78,71 @@ class Finisher:
     def finish(self) -> None:
         archive, refine_points = self.archive, self.search.settings.refine_points
         ends = [self._site(row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
-        self._optimise(ends, evolving=ends)
+        self._optimise(ends, self.efforts.ends)
         if len(self.search.problem.objectives) == 1:
             return
-        if self.is_curve:  # better steps move a tail far, so its points are placed only after a first look
-            coarse = [self._site(row) for row in spread_order(archive.normalised, refine_points + 2)[2:]]
-            self._optimise(coarse, evolving=coarse)
-        self._sweep(self._leftovers() + self._sites_in_gaps(), _SITES_FOR_EACH * refine_points)
+        # Better steps move a tail far, so the other points are placed only after a first look.
+        for count in refine_points, (_SITES_FOR_EACH - 1) * refine_points:
+            self._optimise(self._spread(self._leftovers() + self._sites_in_gaps(False), count), self.efforts.leading)
+        self._sweep(self._leftovers() + self._sites_in_gaps(False))
+        if self.patterns.has_choice and self.efforts is _ON_A_CURVE:
+            self._pass_back()
+            self._revisit()
         for _ in range(_LEFTOVER_PASSES):
-            self._sweep(self._leftovers() + self._sites_in_gaps(), 0)
+            self._sweep(self._leftovers() + self._sites_in_gaps() + self._sites_in_holes())
 
-    def _sweep(self, sites: list[Site], evolved: int) -> None:
-        """Optimise the sites in batches that double. Patterns evolve at the first few, and where they change."""
-        if not sites or self.points_left <= 0:
-            return
-        sites = [sites[k] for k in spread_order(np.array([site.place for site in sites]), self.points_left)]
-        self.points_left -= len(sites)
-        first = 0
-        while first < len(sites) and not self.search.exhausted:
-            batch = sites[first : first + min(max(first, 8), _LARGEST_BATCH)]
-            evolving = batch[: max(evolved - first, 0)]
-            if self.is_curve and first < 4 * evolved:
-                evolving += [site for site in batch[len(evolving) :] if len(self.patterns.patterns_near(site, 2)) > 1]
-            self._optimise(batch, evolving)
-            first += len(batch)
+    def _spread(self, sites: list[Site], count: int) -> list[Site]:
+        """Choose so many sites, each as far as can be from those before it and from the finished ones."""
+        count, done = min(count, self.points_left), self.patterns.population.sites
+        chosen = spread_order([site.place for site in sites], count, [site.place for site in done[:_LARGEST_BATCH]])
+        self.points_left -= len(chosen)
+        return [sites[k] for k in chosen]
 
-    def _optimise(self, sites: list[Site], evolving: list[Site]) -> None:
-        self.places.choose(sites, evolving)
+    def _sweep(self, sites: list[Site]) -> None:
+        """Optimise the sites in batches, each of which doubles the finished ones."""
+        sites = self._spread(sites, len(sites))
+        while sites and not self.search.exhausted:
+            size = min(max(len(self.patterns.population.sites), 8), _LARGEST_BATCH)
+            batch, sites = sites[:size], sites[size:]
+            self._optimise(batch, self.efforts.following)
+
+    def _optimise(self, sites: list[Site], efforts: tuple[Effort, ...]) -> None:
+        patterns, leads = self.patterns, efforts is not self.efforts.following
+        self.places.choose(sites, sites if leads else [])
+        patterns.start(sites, self.efforts.neighbours)
+        patterns.keep_own([site for site in sites if leads or not site.best.solved])
+        patterns.improve(sites, efforts, measure=leads)
+        patterns.keep_own([site for site in sites if not _has_gained(site)])
+        patterns.population.join([site for site in sites if site.best.solved])
+        self._admit(sites)
+
+    def _pass_back(self) -> None:
+        """Let a curve's earlier sites inherit from the later ones, until no good pattern spreads further."""
         patterns = self.patterns
-        if patterns.breeds:
-            patterns.judge(
-                [(site, p) for site in sites for p in patterns.patterns_near(site, 2 if self.is_curve else 1)]
-            )
-        patterns.judge(
-            [(site, patterns.own_pattern(site)) for site in sites if site in evolving or not _has_gained(site)]
-        )
-        patterns.evolve(evolving)
-        patterns.adapt([site for site in sites if site not in evolving])
-        patterns.join(sites)
+        dear = [site for site in patterns.population.sites if site.price > self.efforts.following[0].least_price]
+        for _ in range(_MOST_PASSES_BACK):
+            before = {site: site.value for site in dear}
+            patterns.inherit(dear, 3 * self.efforts.neighbours)
+            if not (gained := [site for site in dear if site.value < before[site] - site.least_gain]):
+                return
+            self._admit(gained)
+
+    def _revisit(self) -> None:
+        """Let more generations pass at some of the sites where the steps are dear, for as long as that gains much."""
+        patterns, search, quiet_rounds = self.patterns, self.search, 0
+        for _ in range(_MOST_REVISITS):
+            dear = [s for s in patterns.population.sites if s.price > _REVISITING.least_price and not s.is_settled]
+            if not dear or quiet_rounds == 2 or search.exhausted:
+                return
+            chosen = [dear[k] for k in search.rng.permutation(len(dear))[: 2 * search.settings.refine_points]]
+            before = {site: site.value for site in chosen}
+            patterns.improve(chosen, (_REVISITING,), measure=True)
+            gains = {site: (before[site] - site.value) / site.first_objective_size for site in chosen}
+            self._admit([site for site, gain in gains.items() if gain > 0])
+            self._pass_back()
+            quiet_rounds = 0 if max(gains.values()) > _REAL_GAIN else quiet_rounds + 1
+
+    def _admit(self, sites: list[Site]) -> None:
         if found := self.search.admit([site.best for site in sites]):
             self.optimised |= {values.tobytes() for values in found.objectives}
 
@@ -101,7 +164,7 @@ class Finisher:
         members = enumerate(self.archive.objectives)
         return [self._site(row) for row, values in members if values.tobytes() not in self.optimised]
 
-    def _sites_in_gaps(self) -> list[Site]:
+    def _sites_in_gaps(self, counts: bool = True) -> list[Site]:
         """Aim at the middle of each of a curve's pruning sectors that is empty. A real gap is tried twice."""
         archive = self.archive
         if not self.is_curve or len(archive) < 2:
@@ -112,12 +175,21 @@ class Finisher:
         places = (angles[order] - angles.min()) / max(np.ptp(angles), 1e-12) * count
         sites = []
         for sector in np.setdiff1d(np.arange(count), places.astype(int)).tolist():
-            self.tries[sector] += 1
+            self.tries[sector] += counts
             if self.tries[sector] <= 2:
                 place = np.interp(sector + 0.5, places, np.arange(len(places)))
                 target = np.array([np.interp(sector + 0.5, places, column) for column in archive.objectives[order].T])
                 sites.append(self._site(order[round(place)], target=target))
         return sites
+
+    def _sites_in_holes(self) -> list[Site]:
+        """Aim at a surface's deepest holes, while it has fewer points than are wanted."""
+        archive, missing = self.archive, self.wanted - len(self.archive)
+        if self.is_curve or missing <= 0 or not self.search.settings.fill_holes:
+            return []
+        middles, around = holes(archive.normalised, archive.normalised[:0], 2 * missing)
+        targets = archive.ideal + middles * archive.span
+        return [self._site(rows[0], target=target) for rows, target in zip(around, targets, strict=True)]
 
 
 def _has_gained(site: Site) -> bool:
@@ -125,11 +197,18 @@ def _has_gained(site: Site) -> bool:
     return site.best.solved and site.best.shift < 0
 
 
-def spread_order(points: Floats, count: int) -> Ints:
-    """Order up to `count` rows so that each is the furthest from those before it."""
-    order, distance = [int(points[:, 0].argmin())], np.full(len(points), np.inf)
+def spread_order(points: list[Floats], count: int, taken: list[Floats]) -> list[int]:
+    """Order up to `count` points so that each is the furthest from those before it, and from the `taken` ones."""
+    columns, distance = np.array(points).T.copy(), np.full(len(points), np.inf)
+
+    def take(point: Floats) -> None:
+        np.minimum(distance, np.square(columns - point[:, None]).sum(axis=0), out=distance)
+
+    for point in taken if points else []:
+        take(point)
+    order: list[int] = []
     while len(order) < min(count, len(points)):
-        distance = np.minimum(distance, np.linalg.norm(points - points[order[-1]], axis=1))
-        distance[order[-1]] = -1
         order.append(int(distance.argmax()))
-    return np.array(order[:count], int)
+        take(points[order[-1]])
+        distance[order[-1]] = -1
+    return order

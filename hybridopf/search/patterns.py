@@ -1,67 +1,33 @@
 """Evolution of step patterns. Each is judged at a site on the front, with its continuous controls optimised."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.exact.methods.solver import Ipopt
-from hybridopf.exact.methods.steps import Question, branch_steps, choose_branch_steps, frozen_at, pattern_of, propose
-from hybridopf.exact.model.goal import Goal, Solution, failed
+from hybridopf.exact.methods.beam import FREE, MOST_BRANCHED, WIDE, Beam, Nodes, Plan
+from hybridopf.exact.methods.solver import LARGE, Ipopt
+from hybridopf.exact.methods.steps import frozen_at, pattern_of
+from hybridopf.exact.model.goal import Goal, Solution
 from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.search.breeding import along_a_valley, offspring, recombination
+from hybridopf.search.sites import Population, Site
 
-# Shares of the first objective.
-_NEAR_RELAXED = 1.2e-4  # no pattern can gain more than the distance to the relaxed solution
-_WORTH_ADAPTING = 5e-4  # that distance, at the nearest sites where it is known
-_DEAR = 2e-3  # that distance, beyond which a site is worth a branch and bound with IPOPT
-_LEAST_GAIN = 1e-5
-_SOLVER_NOISE = 1e-7  # of a goal's value
-
-_REACH = 4
-_MOST_TAPS, _NODES = 12, 200  # of that branch and bound
-_OFFSPRING = 24  # that the local model screens
+_STAGES = 5  # of rounding, where the steps are too many to branch on
+_NEGLIGIBLE = 1e-4  # of the first objective: the summed stiffness of the steps that are rounded together, last
+_JUDGED_BY_IPOPT = 3  # children in a generation, where there is no warm solver to screen them
 _PARENTS = 8  # the nearest sites' patterns
 
 
 class Effort(NamedTuple):
-    generations: int  # at one site, at most
-    judged: int  # patterns that IPOPT solves in each
-    model_solves: int  # for the local model's own branch and bound
-
-
-class _Evolved(NamedTuple):
-    place: Floats
-    price: float  # of the steps, as a share of the first objective
-    branched: bool
-
-
-THOROUGH, QUICK = Effort(8, 3, 1000), Effort(4, 2, 300)
-
-
-@dataclass(eq=False)
-class Site:
-    """A goal, and the best stepped solution that is known for it."""
-
-    goal: Goal  # with a start and its pieces
-    place: Floats  # in normalised objectives
-    best: Solution = field(init=False)
-    pattern: Ints | None = None  # of the best
-    reach: int = _REACH  # positions by which the model may move a tap
-    misses: int = 0  # generations whose candidates brought nothing
-    judged: dict[bytes, Ints] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.best = failed("not solved", len(self.place))
-
-    @property
-    def first_objective_size(self) -> float:
-        """The first objective, converted into the goal's value. On a flat tail that is very little."""
-        rate = 1.0 if self.best.sensitivities is None else self.best.sensitivities[0]
-        return max(abs(self.best.objectives[0]) / self.goal.span[0] * rate, 1e-12)
-
-    @property
-    def least_gain(self) -> float:
-        return max(_LEAST_GAIN * self.first_objective_size, _SOLVER_NOISE)
+    least_price: float  # of the steps at a site that gets this effort, as a share of the first objective
+    width: int  # of the beam from the relaxed solution
+    generations: int
+    recombining_width: int = 0
+    misses: int = 3  # generations in a row without a gain, after which a site stops
 
 
 @dataclass(eq=False)
@@ -71,150 +37,183 @@ class PatternSearch:
     ipopt: Ipopt
     rng: np.random.Generator
     breeds: bool
-    uses_model: bool
-    population: list[Site] = field(default_factory=list)
-    _evolved: list[_Evolved] = field(default_factory=list)
-    _places: Floats | None = None
+    branches: bool
+    population: Population = field(default_factory=Population)
+    _measured: Population = field(default_factory=Population)  # the sites whose stiffness is their own
 
-    def join(self, sites: list[Site]) -> None:
-        self.population += [site for site in sites if site.pattern is not None]
-        self._places = np.array([site.place for site in self.population]) if self.population else None
+    def start(self, sites: list[Site], neighbours: int) -> None:
+        """Solve new sites with the steps relaxed, and with their neighbours' patterns."""
+        if self.has_choice:
+            for site, solution in zip(sites, self.ipopt.solve([self._warm_goal(s) for s in sites]), strict=True):
+                site.relaxed = solution
+        self.inherit(sites, neighbours)
 
-    def neighbours(self, site: Site, count: int) -> list[Site]:
-        if self._places is None:
-            return []
-        distance = np.linalg.norm(self._places - site.place, axis=1)
-        return [self.population[k] for k in distance.argsort(kind="stable")[:count]]
+    def inherit(self, sites: list[Site], neighbours: int) -> None:
+        if self.breeds:
+            self.judge({site: site.untried(self.population.patterns_near(site, neighbours)) for site in sites})
 
-    def patterns_near(self, site: Site, count: int) -> list[Ints]:
-        """Return the distinct patterns of so many neighbours, the nearest first."""
-        patterns = [other.pattern for other in self.neighbours(site, count) if other.pattern is not None]
-        return list({pattern.tobytes(): pattern for pattern in patterns}.values())
+    def keep_own(self, sites: list[Site]) -> None:
+        """Judge the pattern of the point from which each site starts."""
+        starts = {site: site.goal.start.controls for site in sites if site.goal.start}
+        self.judge({site: site.untried([pattern_of(self.ipopt.problem, x)]) for site, x in starts.items()})
 
-    def judge(self, trials: list[tuple[Site, Ints]]) -> None:
-        """Solve each site with a pattern frozen, and keep the better."""
-        problem, new, goals = self.ipopt.problem, [], []
-        for site, pattern in trials:
-            if pattern.tobytes() not in site.judged:
-                site.judged[pattern.tobytes()] = pattern
-                new.append((site, pattern))
-                goals.append(replace(self._warm_goal(site), frozen=frozen_at(problem, pattern)))
-        for (site, pattern), solution in zip(new, self.ipopt.solve(goals), strict=True):
-            if solution.merit(site.goal) < site.best.merit(site.goal):
-                site.best, site.pattern = solution, pattern
-
-    def evolve(self, sites: list[Site]) -> None:
-        """Improve the pattern of each site that is not near its relaxed solution already."""
-        sites = [site for site in sites if site.best.solved and self._has_choice]
-        relaxed = dict(zip(sites, self.ipopt.solve([self._warm_goal(site) for site in sites]), strict=True))
-
-        def price(site: Site) -> float:
-            return (site.best.merit(site.goal) - relaxed[site].merit(site.goal)) / site.first_objective_size
-
-        def needs_branching(site: Site) -> bool:
-            return self._can_branch and price(site) > _DEAR and site.misses > 1
-
-        for site in sites:  # a model that failed at the nearest site is not tried again
-            if self._evolved and self._evolved_near(site, 1)[0].branched:
-                site.misses = 2
-        centres = {site: site.best for site in sites if not relaxed[site].solved}
-        centres |= {site: relaxed[site] for site in sites if price(site) > _NEAR_RELAXED and not needs_branching(site)}
-        self._generations(centres, THOROUGH)
-        branched = {site: relaxed[site] for site in sites if needs_branching(site)}
-        self._branch_on_taps(branched)
-        self._evolved += [_Evolved(s.place, price(s), s in branched) for s in sites if relaxed[s].solved]
-
-    def _branch_on_taps(self, relaxed: dict[Site, Solution]) -> None:
-        """Branch on the taps with IPOPT, where they bend the model too much. The model places only the banks."""
-        cases = [(site.goal, own, site.best.merit(site.goal) - site.least_gain) for site, own in relaxed.items()]
-        centres = dict(zip(relaxed, choose_branch_steps(self.ipopt, cases, _NODES), strict=True))
-        for site in centres:
-            site.reach = 0
-        self._generations({site: centre for site, centre in centres.items() if centre.solved}, THOROUGH)
-
-    def _evolved_near(self, site: Site, count: int) -> list[_Evolved]:
-        distance = np.linalg.norm(np.array([other.place for other in self._evolved]) - site.place, axis=1)
-        return [self._evolved[k] for k in distance.argsort(kind="stable")[:count]]
+    def judge(self, trials: dict[Site, list[Ints]]) -> None:
+        """Solve each site with each of its patterns frozen, and keep the best."""
+        pairs, goals = [], []
+        for site, patterns in trials.items():
+            goal = self._warm_goal(site) if patterns else site.goal
+            pairs += [(site, pattern) for pattern in patterns]
+            goals += [replace(goal, frozen=frozen_at(self.ipopt.problem, pattern)) for pattern in patterns]
+        for (site, pattern), solution in zip(pairs, self.ipopt.solve(goals), strict=True):
+            if (value := solution.merit(site.goal)) < site.value:
+                site.best, site.value, site.pattern = solution, value, pattern
 
     @property
-    def _can_branch(self) -> bool:
-        """A surface has too many sites for it."""
-        problem = self.ipopt.problem
-        few_taps = 0 < len(branch_steps(problem)) <= _MOST_TAPS
-        return self.uses_model and self.ipopt.backend.chooses_steps and few_taps and len(problem.objectives) <= 2
+    def has_choice(self) -> bool:
+        return len(self.ipopt.problem.controls.stepped) > 0 and (self.breeds or self.branches)
 
-    def adapt(self, sites: list[Site]) -> None:
-        """Give one short generation to each site near which the steps have a price."""
-        if self._evolved and self._has_choice:
-            prices = {site: np.mean([other.price for other in self._evolved_near(site, 2)]) for site in sites}
-            centres = {site: site.best for site in sites if site.best.solved and prices[site] > _WORTH_ADAPTING}
-            self._generations(centres, QUICK)
+    def improve(self, sites: list[Site], efforts: tuple[Effort, ...], measure: bool) -> None:
+        """Give each site the last of the efforts that the price of its steps is worth.
 
-    @property
-    def _has_choice(self) -> bool:
-        return len(self.ipopt.problem.controls.stepped) > 0 and (self.breeds or self.uses_model)
-
-    def _generations(self, centres: dict[Site, Solution], effort: Effort) -> None:
-        """A model is true only near its centre. So it moves to the best solution, and reaches less far after a miss."""
-        for _ in range(effort.generations):
-            candidates = dict(zip(centres, self._candidates(centres, effort), strict=True))
-            before = {site: site.best.merit(site.goal) for site in centres}
-            self.judge([(site, pattern) for site, own in candidates.items() for pattern in own])
-            for site, centre in list(centres.items()):
-                gained = before[site] - site.best.merit(site.goal) > site.least_gain
-                if candidates[site] and not gained:
-                    site.misses += 1
-                if not gained and centre.merit(site.goal) >= before[site]:  # it was not the relaxed solution
-                    site.reach = site.reach // 2 if candidates[site] else 0
-                centres[site] = site.best
-            centres = {site: centre for site, centre in centres.items() if site.reach}
-
-    def _candidates(self, centres: dict[Site, Solution], effort: Effort) -> list[list[Ints]]:
-        offspring = [self._offspring(site) if self.breeds else [] for site in centres]
-        if not (self.uses_model and self.ipopt.backend.chooses_steps):
-            return [own[: effort.judged] for own in offspring]
-        questions = [
-            Question(
-                site.goal,
-                centre,
-                site.best.merit(site.goal) - site.least_gain,
-                site.pattern,
-                site.least_gain,
-                list(site.judged.values()),
-                children,
-                effort.judged,
-                site.reach,
-                effort.model_solves,
-            )
-            for (site, centre), children in zip(centres.items(), offspring, strict=True)
-        ]
-        return propose(self.ipopt, questions)
-
-    def _offspring(self, site: Site) -> list[Ints]:
-        """Return the neighbours' patterns, and children of the site's own with them.
-
-        Taps must often move together. The difference of two good patterns is such a move, so half of the children
-        add one, as differential evolution does. The others are uniform crossovers.
+        With `measure`, a site finds which of its steps are stiff. Otherwise it takes that from the nearest that did.
         """
-        assert site.pattern is not None
-        controls, inherited = self.ipopt.problem.controls, self.patterns_near(site, 4 * _PARENTS)[:_PARENTS]
-        parents = np.array([site.pattern, *inherited])
-        first, second = parents[self.rng.integers(len(parents), size=(2, _OFFSPRING // 2))]
-        crossed = np.where(self.rng.random(first.shape) < 0.5, first, site.pattern)
-        highest = [len(controls.allowed[i]) - 1 for i in controls.stepped]
-        children = np.stack([site.pattern + first - second, crossed], axis=1).reshape(_OFFSPRING, -1).clip(0, highest)
-        distinct = {pattern.tobytes(): pattern for pattern in [*inherited, *children]}
-        return [pattern for key, pattern in distinct.items() if key not in site.judged]
+        if not self.has_choice:
+            return
+        if self.branches:
+            # A narrow beam's pattern is a cutoff that spares the wide one most of its nodes.
+            sites_with_root = [site for site in sites if site.relaxed.solved]
+            narrow = {site: min(own.width, WIDE) for site, own in _worth(sites_with_root, efforts).items() if own.width}
+            self._branch_from_relaxed(narrow, measure)
+            wide = {site: own.width for site, own in _worth(sites_with_root, efforts).items() if own.width > WIDE}
+            self._branch_from_relaxed(wide, measure=False)
+        worth = _worth([site for site in sites if site.best.solved], efforts)
+        misses = dict.fromkeys(worth, 0)
+        for generation in range(max(effort.generations for effort in efforts)):
+            worth = {s: own for s, own in worth.items() if generation < own.generations and misses[s] < own.misses}
+            before = {site: site.value - site.least_gain for site in worth}
+            self._generation(worth, measure)
+            misses = {site: 0 if site.value < before[site] else misses[site] + 1 for site in worth}
+
+    def _branch_from_relaxed(self, widths: dict[Site, int], measure: bool) -> None:
+        steps = len(self.ipopt.problem.controls.stepped)
+        is_large = len(self.ipopt.problem.network.buses) > LARGE  # a solve for each step would take too long
+        for sites, beam in self._beams({site: (site.relaxed, np.full(steps, FREE)) for site in widths}):
+            if beam:
+                if not is_large and (measure or not self._measured.sites):
+                    for site, stiffness, coupling in zip(sites, *beam.responses(beam.centres), strict=True):
+                        site.stiffness, site.coupling = stiffness, coupling
+                    self._measured.join(sites)
+                stiffness = np.array([self._stiffness(site) for site in sites])
+                plan = self._plan(sites, stiffness, [widths[site] for site in sites])
+                self._judge_best(sites, beam.search(beam.centres, plan))
+                for site, overflowed in zip(sites, beam.overflowed, strict=True):
+                    site.is_settled = widths[site] >= WIDE and steps <= MOST_BRANCHED and not overflowed
+
+    def _generation(self, worth: dict[Site, Effort], measure: bool) -> None:
+        """Screen each site's children, and let the beam choose anew where its pattern and a neighbour's differ."""
+        for sites, beam in self._beams({s: (s.best, s.pattern) for s in worth if s.pattern is not None}):
+            parents = [self._parents(site) for site in sites]
+            children = [offspring(own, self._highest, self.rng) for own in parents]
+            children = [site.untried(own) for site, own in zip(sites, children, strict=True)]
+            if not beam:
+                self.judge({site: own[:_JUDGED_BY_IPOPT] for site, own in zip(sites, children, strict=True)})
+                continue
+            rows = np.repeat(np.arange(len(sites)), [len(own) for own in children])
+            patterns = np.array([child for own in children for child in own], int).reshape(-1, parents[0].shape[1])
+            found = beam.solve(beam.centres, rows, patterns)
+            if self.branches:
+                widths = [worth[site].recombining_width for site in sites]
+                found = found.join(self._recombined(sites, beam, parents, widths, measure))
+                if measure:
+                    found = found.join(self._along_valleys(sites, beam, widths))
+            self._judge_best(sites, found)
+
+    def _recombined(
+        self, sites: list[Site], beam: Beam, parents: list[Ints], widths: list[int], measure: bool
+    ) -> Nodes:
+        roots = beam.solve(
+            beam.centres, np.arange(len(sites)), np.array([recombination(own, self.rng) for own in parents])
+        )
+        if measure:
+            stiffness = beam.responses(roots).stiffness
+        else:  # another order finds other patterns
+            stiffness = np.array([self._stiffness(site) for site in sites]) * (roots.pattern == FREE)
+            stiffness *= self.rng.lognormal(size=stiffness.shape)
+        return beam.search(roots, self._plan(sites, stiffness, widths)._replace(stages=1))
+
+    def _along_valleys(self, sites: list[Site], beam: Beam, widths: list[int]) -> Nodes:
+        stiffness = np.array([self._stiffness(site) for site in sites])
+        rows: list[int] = []
+        patterns: list[Ints] = []
+        for row, site in enumerate(sites):
+            known = self._measured_near(site)
+            if known and known.coupling is not None and site.pattern is not None:
+                own_stiffness = stiffness[row] + site.least_gain
+                moved = along_a_valley(site.pattern, own_stiffness, known.coupling, self._highest, self.rng)
+                stiffness[row] *= (moved == FREE).any(axis=0)
+                rows, patterns = rows + [row] * len(moved), [*patterns, *moved]
+        roots = beam.solve(beam.centres, np.array(rows, int), np.array(patterns, int).reshape(-1, len(self._highest)))
+        return beam.search(roots, self._plan(sites, stiffness, widths)._replace(stages=1))
+
+    @cached_property
+    def _highest(self) -> Ints:
+        controls = self.ipopt.problem.controls
+        return np.array([len(controls.allowed[i]) - 1 for i in controls.stepped])
+
+    def _beams(self, centres: dict[Site, tuple[Solution, Ints]]) -> Iterator[tuple[list[Site], Beam | None]]:
+        """Group the sites by the programs of their centres, each of which is a solution and its pattern."""
+        groups = defaultdict(list)
+        for site, (solution, _) in centres.items():
+            groups[self.ipopt.program_of(solution)].append(site)
+        for program, sites in groups.items():
+            solutions, patterns = zip(*(centres[site] for site in sites), strict=True)
+            goals, has_solver = [site.goal for site in sites], self.ipopt.warm_solver(program)
+            yield sites, Beam(self.ipopt, program, goals, solutions, patterns) if has_solver else None
+
+    def _measured_near(self, site: Site) -> Site | None:
+        return site if site.stiffness is not None else next(iter(self._measured.nearest(site, 1)), None)
+
+    def _stiffness(self, site: Site) -> Floats:
+        known = self._measured_near(site)
+        if known is None or known.stiffness is None:
+            return np.zeros(len(self.ipopt.problem.controls.stepped))
+        return known.stiffness * (site.first_objective_size / known.first_objective_size)
+
+    def _plan(self, sites: list[Site], stiffness: Floats, widths: list[int]) -> Plan:
+        order = np.argsort(-stiffness, axis=1, kind="stable")
+        remaining = np.take_along_axis(stiffness, order, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        negligible = _NEGLIGIBLE * np.array([site.first_objective_size for site in sites])
+        order = np.where(remaining > negligible[:, None], order, FREE)[:, :MOST_BRANCHED]
+        cutoffs = np.array([site.value - site.least_gain for site in sites])
+        return Plan(order, np.array(widths), cutoffs, _STAGES if stiffness.shape[1] > MOST_BRANCHED else 1)
+
+    def _judge_best(self, sites: list[Site], found: Nodes) -> None:
+        best = found.take(found.best_of_each(np.ones(len(sites), int)))
+        trials = {}
+        for row, pattern, value in zip(best.goal, best.pattern, best.value, strict=True):
+            if value < sites[row].value - sites[row].least_gain:
+                sites[row].untried([pattern])
+                trials[sites[row]] = [pattern]
+        self.judge(trials)
+
+    def _parents(self, site: Site) -> Ints:
+        """Return the site's own pattern, and then its neighbours'."""
+        inherited = self.population.patterns_near(site, 4 * _PARENTS)[:_PARENTS] if self.breeds else []
+        return np.array([site.pattern, *inherited])
 
     def _warm_goal(self, site: Site) -> Goal:
-        """Start from the site's best solution; before it has one, from its own start with a neighbour's multipliers."""
-        if site.best.solved:
-            return replace(site.goal, start=None, guide=site.best)
-        nearest = self.neighbours(site, 1)
-        if nearest and nearest[0].best.pieces == site.goal.pieces:
-            return replace(site.goal, start=None, guide=nearest[0].best)
+        """Start from the site's own solution; before it has one, from a neighbour's."""
+        for known in site.best, site.relaxed:
+            if known.solved:
+                return replace(site.goal, start=None, guide=known)
+        for other in self.population.nearest(site, 1):
+            known = other.relaxed if other.relaxed.solved else other.best
+            if known.pieces == site.goal.pieces:
+                return replace(site.goal, start=None, guide=known)
         return site.goal
 
-    def own_pattern(self, site: Site) -> Ints:
-        assert site.goal.start
-        return pattern_of(self.ipopt.problem, site.goal.start.controls)
+
+def _worth(sites: list[Site], efforts: tuple[Effort, ...]) -> dict[Site, Effort]:
+    """Give each site that is not settled the last effort that its price is worth, if there is one."""
+    prices = {site: site.price for site in sites if not site.is_settled}
+    return {site: effort for site, price in prices.items() for effort in efforts if price > effort.least_price}

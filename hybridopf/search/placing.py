@@ -13,7 +13,7 @@ from hybridopf.exact.methods.solver import Ipopt
 from hybridopf.exact.model.goal import Goal, Solution, failed
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.controls.placement import Placement
-from hybridopf.search.patterns import Site
+from hybridopf.search.sites import Site
 
 Places = frozenset[int]  # the controls that have a device
 

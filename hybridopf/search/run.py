@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +26,7 @@ from hybridopf.evolution.population import Candidates
 from hybridopf.exact.methods.agreement import check_forms
 from hybridopf.exact.methods.anchors import Payoff, find_anchors
 from hybridopf.exact.methods.diagnosis import explain_failure, worst_limits
-from hybridopf.exact.methods.solver import Ipopt, default_threads
+from hybridopf.exact.methods.solver import Ipopt, Mode, default_threads
 from hybridopf.exact.model.goal import Point
 from hybridopf.problem import Problem, evaluate
 from hybridopf.search.checkpoint import Checkpoint
@@ -64,14 +64,18 @@ def run(problem: Problem, settings: Resolved, monitor: Monitor, checkpoint: Chec
             job.anchors()
         search = Search(problem, settings, job.ipopt, job.payoff, job.make_archive(), monitor, job.threads)
         algorithm = make_algorithm(search)
-        with monitor.stage("seeds"):
-            search.seed()
-        with monitor.stage("evolution"):
-            evolve(algorithm, search, checkpoint)
-        algorithm.finish()
+        with job.solving(Mode.WARM):
+            with monitor.stage("seeds"):
+                search.seed()
+            with monitor.stage("evolution"):
+                evolve(algorithm, search, checkpoint)
+            algorithm.finish()
         front = job.final_front(search)
         search_solves = job.solves.total()
-        reference, validation = job.validate(front) if settings.validation else (None, None)
+        if settings.validation and not job.numeric_only:
+            job.anchors()
+        with job.solving(Mode.CONFIRMED):
+            reference, validation = job.validate(front) if settings.validation else (None, None)
     monitor.charge_time()
     return Outcome(
         front=front,
@@ -144,6 +148,8 @@ class _Run:
                 on_solve=monitor.count_solve,
             )
             self.ipopt = stack.enter_context(ipopt)
+            if not settings.warm_solver:
+                ipopt.mode = Mode.IPOPT
             check_forms(problem, ipopt.backend)
         if checkpoint:
             stack.enter_context(_flushed(checkpoint))
@@ -151,6 +157,9 @@ class _Run:
     @property
     def solves(self) -> Counter[str]:
         return self.ipopt.solves if self.ipopt else Counter()
+
+    def solving(self, mode: Mode) -> AbstractContextManager[None]:
+        return self.ipopt.using(mode) if self.ipopt and self.settings.warm_solver else nullcontext()
 
     def anchors(self) -> None:
         if self.payoff or not self.ipopt:
@@ -211,7 +220,6 @@ class _Run:
         """Compare the front with the reference. The search is over, so none of these solves can reach it."""
         if self.numeric_only or not self.ipopt:
             return None, None
-        self.anchors()
         reference, split = None, {}
         with self.monitor.stage("validation", self.settings.reference_points + self.settings.gap_points):
             if self.payoff and self.payoff.complete:

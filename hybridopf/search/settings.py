@@ -18,7 +18,14 @@ MAX_LEVELS = 20_000
 MAX_ARCS = 1_000_000
 
 # Settings that a stored record may lack, and what it then means.
-FIRST_RELEASE = {"finishing": False, "breed_steps": False, "model_steps": False, "level_seconds": 20.0, "split_gap": 0}
+FIRST_RELEASE = {
+    "finishing": False,
+    "breed_steps": False,
+    "model_steps": False,
+    "level_seconds": 20.0,
+    "split_gap": 0,
+    "warm_solver": False,
+}
 
 Levels = Annotated[int, Field(ge=2, le=MAX_LEVELS)]
 
@@ -65,6 +72,7 @@ class Settings(Strict):
     gap_points: Annotated[int, Field(ge=0, le=MAX_LEVELS)] | None = None
     split_gap: Annotated[int, Field(ge=0, le=MAX_LEVELS)] = 0
     solver: str = EMBEDDED
+    warm_solver: bool = True
     threads: Annotated[int, Field(ge=1, le=256)] | None = None
 
     @model_validator(mode="after")
@@ -90,6 +98,10 @@ class Settings(Strict):
     def is_random(self) -> bool:
         return self.entry.has_population or (self.entry.has_restarts and self.restarts > 0)
 
+    @property
+    def has_warm_solver(self) -> bool:
+        return self.warm_solver and self.solver == EMBEDDED
+
     def record(self) -> dict[str, Any]:
         """Return the settings to store. A later one is left out while it means what the first release did."""
         unused = {name for name, first in FIRST_RELEASE.items() if getattr(self, name) == first}
@@ -112,7 +124,7 @@ class Settings(Strict):
             "seed_points": solves(*entry.seed_points),
             "seed_share": entry.seed_share if fully_seeded else None,
             "anchor_normalisation": seeding != "none",
-            "refine_points": solves(8, 24 if count < 4 else 36, 3),
+            "refine_points": solves(8, 24 if count < 4 else 36, 8 if self.has_warm_solver else 3),
             "reference_points": solves(101, 200, 31),
             "gap_points": solves(50, 50, 10),
         }

@@ -108,5 +108,7 @@ def _seeded(settings: Resolved, seed: int) -> Resolved:
 
 def _key(scenario: Scenario, method: str, settings: Resolved) -> str:
     """A run's key covers all that decides its result, so it is found again whatever else the study holds."""
-    record = settings.record() | {"reference_points": None}
+    record = settings.record() | {"reference_points": None, "warm_solver": False}
+    if settings.warm_solver:
+        del record["warm_solver"]
     return digest(scenario.key, record, scenario.optimisers[method].mark, *solver_options(settings))

@@ -6,8 +6,9 @@ import pytest
 
 import hybridopf
 from hybridopf.exact.methods.anchors import anchored
+from hybridopf.exact.methods.beam import FREE, Beam, Plan
 from hybridopf.exact.methods.rounding import towards
-from hybridopf.exact.methods.steps import Question, branch_and_bound, frozen_at, pattern_of, propose
+from hybridopf.exact.methods.steps import branch_and_bound, frozen_at, pattern_of
 from hybridopf.exact.methods.sweep import bounded_goal
 from tests.helpers import FINISHED, QUICK, write_model
 
@@ -48,14 +49,16 @@ def least_cost_at(solver, point):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.5])
-def test_bonmin_and_the_local_model_find_the_enumerated_best_pattern(solver, share):
+def test_bonmin_and_the_beam_find_the_enumerated_best_pattern(solver, share):
     ipopt, payoff = solver
     goal = replace(towards(payoff.ideal + share * payoff.span, payoff.span), guide=payoff.solved[0])
     best, relaxed = enumerated(ipopt, goal), ipopt.solve([goal])[0]
     assert relaxed.merit(goal) < best.merit(goal) - 1e-5
     assert branch_and_bound(ipopt, [goal], 30)[0].merit(goal) == pytest.approx(best.merit(goal), abs=1e-6)
-    (proposed,) = propose(ipopt, [Question(goal, relaxed, 1.0, None, 0, [], [], keep=3, reach=4, solves=200)])
-    assert pattern_of(ipopt.problem, best.controls).tolist() in [pattern.tolist() for pattern in proposed]
+    beam = Beam(ipopt, ipopt.program_of(relaxed), [goal], [relaxed], [np.full(3, FREE)])
+    found = beam.search(beam.centres, Plan(np.array([[0, 1, 2]]), np.array([8]), np.array([np.inf]), stages=1))
+    assert found.pattern[0].tolist() == pattern_of(ipopt.problem, best.controls).tolist()
+    assert found.value[0] == pytest.approx(best.merit(goal), abs=1e-6)
 
 
 @pytest.mark.parametrize("algorithm", ["hybrid", "minlp"])
@@ -71,6 +74,12 @@ def test_the_flat_tail_of_vdev_is_as_cheap_as_bonmins():
     problem = hybridopf.load("ieee30", "cost,vdev")
     front = hybridopf.solve(problem, generations=20, seed_points=6, refine_points=3, validation=False).front[::-1]
     assert np.interp(0.08638, front["vdev"], front["cost"]) < 868.65 * 1.002 and front["vdev"].min() < 0.08544
+
+
+def test_parallel_taps_go_far_apart_at_the_end_of_the_57_bus_front():
+    """Relaxed, both 24–25 taps stand at 1.0125. A search that stays near that ends above 9.86 MW."""
+    front = hybridopf.solve(hybridopf.load("ieee57", "loss"), generations=5, validation=False).front
+    assert front["loss"][0] < 9.855 and abs(front["tap_24_25"][0] - front["tap_24_25_2"][0]) > 0.05
 
 
 def test_the_gap_is_split_into_the_steps_and_the_search(problem, solver):

@@ -44,6 +44,10 @@ OPTIONS: dict[str, dict[str, Any]] = {
     | {"max_iter": 100, "warm_start_init_point": "yes", "mu_strategy": "adaptive"}
     | {f"warm_start_{name}": 1e-3 for name in _WARM_PUSHES}
     | _QUICK_MUMPS,
+    "confirm": _COMMON
+    | {"max_iter": 30, "warm_start_init_point": "yes", "mu_init": 1e-9}
+    | {f"warm_start_{name}": 1e-12 for name in _WARM_PUSHES}
+    | _QUICK_MUMPS,
     "adaptive": _COMMON | {"max_iter": 500, "mu_strategy": "adaptive", "bound_relax_factor": 1e-10},
 }
 
@@ -111,7 +115,7 @@ class Request:
 
 
 class Backend(Protocol):
-    chooses_steps: bool  # it takes requests with a method
+    is_embedded: bool  # only then does it take requests with a method
 
     def submit(self, request: Request, deadline: float) -> Callable[[], Answer]:
         """Start a solve; the returned function waits for it, until the deadline on `time.monotonic`."""

@@ -20,9 +20,8 @@ def solve(
     positions: list[Floats],
     seconds: float,
     cutoff: float | None,
-    nodes: int = 2**31 - 1,
 ) -> tuple[str, Floats, None]:
-    """Return the best point that is found in so many CPU seconds and nodes, if its objective is below the cutoff."""
+    """Return the best point that is found in so many CPU seconds, if its objective is below the cutoff."""
     nlp, size = compiled.nlp, len(inputs["x0"])
     integers, ties = [], []
     start: list[float] = []
@@ -41,7 +40,7 @@ def solve(
             start, highest = [*start, *np.clip((value - own[:-1]) / pitch, 0, 1)], [*highest, *np.ones(len(pitch))]
     orders = [own[k] - own[k + 1] for own in integers for k in range(own.numel() - 1)]
 
-    options = {"algorithm": "B-BB", "time_limit": seconds, "node_limit": nodes, "allowable_fraction_gap": _RELATIVE_GAP}
+    options = {"algorithm": "B-BB", "time_limit": seconds, "allowable_fraction_gap": _RELATIVE_GAP}
     options |= {"cutoff_decr": 1e-7, "print_level": 0, "sb": "yes", "bb_log_level": 0, "nlp_log_level": 0}
     options |= {"tol": 1e-8, "constr_viol_tol": 1e-8, "bound_relax_factor": 1e-10}
     options |= {"warm_start": "interior_point", "mu_strategy": "adaptive", "mu_oracle": "loqo"}  # more nodes a second

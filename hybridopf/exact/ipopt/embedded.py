@@ -57,7 +57,7 @@ class _Worker:
 class Embedded:
     """An answer depends on its request alone, not on the worker or the order."""
 
-    chooses_steps = True
+    is_embedded = True
 
     def __init__(self, processes: int) -> None:
         self._workers = [_Worker() for _ in range(processes)]

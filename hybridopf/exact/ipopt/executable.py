@@ -19,7 +19,7 @@ _STATUS = {"optimal": SOLVED, "infeasible": INFEASIBLE, "maxIterations": "iterat
 
 
 class Executable:
-    chooses_steps = False
+    is_embedded = False
 
     def __init__(self, solver: str) -> None:
         self._path = find_executable(solver)

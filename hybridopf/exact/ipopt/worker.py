@@ -95,12 +95,6 @@ class Compiled:
         self.derivatives: dict[str, Any] = {}
         self.solvers: dict[str, Any] = {}
 
-    def differentiated(self) -> dict[str, Any]:
-        """Return the functions for the gradient, the Jacobian and the Lagrangian's Hessian."""
-        if not self.derivatives:
-            self._solver({})
-        return self.derivatives
-
     def _solver(self, options: dict[str, Any]) -> Any:
         if (key := repr(options)) not in self.solvers:
             quiet: Any = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}

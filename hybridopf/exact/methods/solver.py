@@ -3,30 +3,42 @@
 import math
 import os
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
-from itertools import takewhile
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
-from hybridopf.exact.ipopt.answer import INFEASIBLE, SOLVED, TIME_LIMIT, Answer
+from hybridopf.exact.ipopt.answer import DIVERGED, INFEASIBLE, SOLVED, TIME_LIMIT, Answer
 from hybridopf.exact.ipopt.backend import Request
 from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.exact.ipopt.solving import open_backend
-from hybridopf.exact.model.goal import Goal, Point, Solution, failed
+from hybridopf.exact.methods.replaying import UNDERSTATED, replay_answers
+from hybridopf.exact.model.goal import Goal, Solution, failed
 from hybridopf.exact.model.pieces import combinations, is_enumerated
 from hybridopf.exact.model.program import Program
-from hybridopf.numerics.arrays import Floats
-from hybridopf.problem import Objective, Problem, State, evaluate
+from hybridopf.problem import Objective, Problem
 
-UNDERSTATED = "wrong eigenvalue"
-NOT_REPLAYED = "not confirmed by the power flow"
-_NEXT_OPTIONS = {"warm": "near", "cold": "gentle", "gentle": "adaptive"}
-_SAME_SOLUTION = 1e-2  # pu
-_IN_FLIGHT = 64  # requests prepared ahead, which bounds memory on large cases
+if TYPE_CHECKING:
+    from hybridopf.exact.interior.solver import WarmSolver
+
+LARGE = 500  # buses, beyond which one IPOPT solve takes longer than preparing the warm solver
+_FINAL = "final"  # in the place of IPOPT's options, for an answer that is not tried again
+_NEXT_OPTIONS = {"confirm": "near", "warm": "near", "cold": "gentle", "gentle": "adaptive"}
+_BUSES_IN_FLIGHT = 60_000  # over the requests that are prepared together, which bounds memory and waiting
+_LEAST_IN_FLIGHT = 16
+
+
+class Mode(Enum):
+    """Who solves a goal that has a start. What the warm solver cannot solve goes to IPOPT."""
+
+    IPOPT = auto()
+    CONFIRMED = auto()  # the warm solver, and then IPOPT from its answer until IPOPT's own tolerances are met
+    WARM = auto()
 
 
 class Journal(Protocol):
@@ -65,7 +77,10 @@ class Ipopt:
     ) -> None:
         self.problem, self.journal, self.deadline, self.on_solve = problem, journal, deadline, on_solve
         self.solves: Counter[str] = Counter()
-        self.backend = open_backend(solver, threads or default_threads(problem))
+        self.threads = threads or default_threads(problem)
+        self.backend = open_backend(solver, self.threads)
+        self.mode = Mode.CONFIRMED if len(problem.network.buses) > LARGE else Mode.IPOPT
+        self._warm_solvers: dict[Program, WarmSolver | None] = {}
         self._programs: dict[tuple[object, ...], Program] = {}
         # IPOPT cannot be blamed for a constraint that it has not been told of.
         self._known = replace(problem, constraints=tuple(c for c in problem.constraints if c.symbolic))
@@ -75,6 +90,29 @@ class Ipopt:
 
     def __exit__(self, *_: object) -> None:
         self.backend.close()
+        for solver in filter(None, self._warm_solvers.values()):
+            solver.close()
+
+    @contextmanager
+    def using(self, mode: Mode) -> Iterator[None]:
+        before, self.mode = self.mode, mode
+        try:
+            yield
+        finally:
+            self.mode = before
+
+    def warm_solver(self, program: Program) -> "WarmSolver | None":
+        """Return a program's warm solver. There is none beside a user's own executable."""
+        if program not in self._warm_solvers:
+            from hybridopf.exact.interior.solver import open_warm_solver
+
+            self._warm_solvers[program] = open_warm_solver(program, self.threads) if self.backend.is_embedded else None
+        return self._warm_solvers[program]
+
+    @property
+    def in_flight(self) -> int:
+        """The number of requests to prepare together."""
+        return max(_BUSES_IN_FLIGHT // len(self.problem.network.buses), _LEAST_IN_FLIGHT)
 
     @property
     def out_of_time(self) -> bool:
@@ -101,10 +139,11 @@ class Ipopt:
             return goal
         return replace(goal, vacant=controls.vacant_in(start.controls))
 
-    def count(self, status: str) -> None:
-        self.solves[status] += 1
+    def count(self, status: str, solves: int = 1) -> None:
+        self.solves[status] += solves
         if self.on_solve:
-            self.on_solve()
+            for _ in range(solves):
+                self.on_solve()
 
     def program_of(self, solution: Solution) -> Program:
         return next(program for program in self._programs.values() if program.written.name == solution.program)
@@ -123,15 +162,14 @@ class Ipopt:
         """What the deadline leaves unstarted has the status "time limit"."""
         solutions = [failed(TIME_LIMIT, len(self.problem.objectives))] * len(attempts)
         again: dict[int, _Attempt] = {}
-        for row, (program, request, answer) in enumerate(self._answers(attempts)):
-            attempt = attempts[row]
-            status = (solution := self._replay(program, attempt.goal, answer)).status
+        for row, program, options, answer, solution in self._outcomes(attempts):
+            attempt, status = attempts[row], solution.status
             hopeless = status == INFEASIBLE and (attempt.goal.frozen is not None or attempt.goal.pieces)
             if status == UNDERSTATED and self._quantities(attempt.goal, attempt.strictness + 1):
                 goal = replace(attempt.goal, start=program.point(answer.x), guide=None)
                 again[row] = _Attempt(goal, attempt.strictness + 1)
-            elif request.options in _NEXT_OPTIONS and status not in (SOLVED, TIME_LIMIT) and not hopeless:
-                again[row] = replace(attempt, options=_NEXT_OPTIONS[request.options])
+            elif options in _NEXT_OPTIONS and status not in (SOLVED, TIME_LIMIT) and not hopeless:
+                again[row] = replace(attempt, options=_NEXT_OPTIONS[options])
             solutions[row] = solution
             self.count(status)
         for row, solution in zip(again, self._solve_each(list(again.values())) if again else [], strict=True):
@@ -139,20 +177,53 @@ class Ipopt:
                 solutions[row] = solution
         return solutions
 
-    def _answers(self, attempts: list[_Attempt]) -> Iterator[tuple[Program, Request, Answer]]:
-        for first in range(0, len(attempts), _IN_FLIGHT):
-            pending = []
-            for attempt in takewhile(lambda _: not self.out_of_time, attempts[first : first + _IN_FLIGHT]):
-                program = self._program(attempt)
-                request = program.request(attempt.goal, attempt.options)
-                pending.append((program, request, self.submit(request)))
-            for program, request, wait in pending:
-                yield program, request, wait()
+    def _outcomes(self, attempts: list[_Attempt]) -> Iterator[tuple[int, Program, str, Answer, Solution]]:
+        """Solve and replay the attempts, program by program. Each comes with its row and the options that it had."""
+        rows_of: defaultdict[Program, list[int]] = defaultdict(list)
+        for row, attempt in enumerate([] if self.out_of_time else attempts):
+            rows_of[self._program(attempt)].append(row)
+        for first in range(0, len(attempts), self.in_flight):
+            if self.out_of_time:
+                return
+            batches = {program: rows[first : first + self.in_flight] for program, rows in rows_of.items()}
+            started = {program: self._start(program, [attempts[r] for r in rows]) for program, rows in batches.items()}
+            for program, rows in batches.items():
+                answers = [wait() for _, wait in started[program]]
+                solutions = replay_answers(program, [attempts[row].goal for row in rows], answers, self.threads)
+                for row, (options, _), answer, solution in zip(rows, started[program], answers, solutions, strict=True):
+                    yield row, program, options, answer, solution
+
+    def _start(self, program: Program, attempts: list[_Attempt]) -> list[tuple[str, Callable[[], Answer]]]:
+        """Return each attempt's options, and a function that waits for its answer."""
+        started: list[tuple[str, Callable[[], Answer]]] = []
+        for attempt, answer in zip(attempts, self._warm_answers(program, attempts), strict=True):
+            goal, status = attempt.goal, answer.status if answer else None
+            if answer and self.mode is Mode.WARM and status == SOLVED:
+                started.append(("warm", _at_once(answer)))
+            elif answer and self.mode is Mode.WARM and status == DIVERGED and goal.frozen is not None:
+                started.append((_FINAL, _at_once(answer)))  # steps without a feasible point; the search has others
+            elif answer and status == SOLVED:
+                request = Request(program.written, answer.x, *program.bounds(goal), "confirm", answer.duals)
+                started.append((request.options, self.submit(request)))
+            else:
+                request = program.request(goal, attempt.options)
+                started.append((request.options, self.submit(request)))
+        return started
+
+    def _warm_answers(self, program: Program, attempts: list[_Attempt]) -> list[Answer | None]:
+        """Give the warm solver each first attempt that has a start."""
+        answers: list[Answer | None] = [None] * len(attempts)
+        rows = [row for row, own in enumerate(attempts) if not own.options and (own.goal.start or own.goal.guide)]
+        if rows and self.mode is not Mode.IPOPT and (solver := self.warm_solver(program)):
+            requests = [program.request(_from_guide(program, attempts[row].goal)) for row in rows]
+            for row, answer in zip(rows, solver.answer(requests), strict=True):
+                answers[row] = answer
+        return answers
 
     def submit(self, request: Request) -> Callable[[], Answer]:
         """Start a request, or recall its answer. The returned function waits for it."""
         if self.journal and (known := self.journal.recall(request.key)):
-            return lambda: known
+            return _at_once(known)
         wait = self.backend.submit(request, self.deadline)
 
         def finish() -> Answer:
@@ -184,48 +255,12 @@ class Ipopt:
             self._programs[key] = Program(problem.with_every_place if placed else problem, forms)
         return self._programs[key]
 
-    def _replay(self, program: Program, goal: Goal, answer: Answer) -> Solution:
-        problem, count = program.problem, len(goal.weights)
-        if answer.status != SOLVED:
-            return failed(answer.status, count)
-        point = program.point(answer.x)
-        controls = (
-            point.controls if goal.frozen is None else np.where(np.isnan(goal.frozen), point.controls, goal.frozen)
-        )
-        replay = evaluate(problem, controls[None], starts=point.voltage[None], polish=True, check_controls=False)
-        if replay.converged[0] and _understates(program, goal, answer.x, replay.state):
-            return failed(UNDERSTATED, count)
-        if not replay.feasible[0] or _moved(point.voltage, replay.state):
-            return failed(NOT_REPLAYED, count)
-        point, shift = Point(controls, replay.state.voltage[0].copy()), program.shift(answer.x)
-        return Solution(
-            SOLVED,
-            replay.objectives[0],
-            point,
-            shift,
-            goal.pieces,
-            program.written.name,
-            answer,
-            program.sensitivities(goal, answer.duals),
-        )
+
+def _at_once(answer: Answer) -> Callable[[], Answer]:
+    return lambda: answer
 
 
-def _moved(voltage: Floats, state: State) -> bool:
-    """Whether the power flow left IPOPT's voltages for another solution, as it does from a low-voltage one."""
-    vm, va = voltage.reshape(2, -1)
-    return bool(np.abs(vm * np.exp(1j * va) - state.vm[0] * np.exp(1j * state.va[0])).max() > _SAME_SOLUTION)
-
-
-def _understates(program: Program, goal: Goal, x: Floats, state: State) -> bool:
-    """Whether a form that can miss the true value (an eigenvalue not the smallest) did so where it matters."""
-    problem = program.problem
-    levels = dict(zip(problem.objective_names, goal.levels + program.shift(x) * goal.span, strict=True))
-    minimised = {name for name, weight in zip(problem.objective_names, goal.weights, strict=True) if weight > 0.01}
-    for form in problem.quantities:
-        if form.stricter and form.name in program.model.quantity:
-            claimed = program.claimed(form.name, x)
-            room = min(levels.get(form.name, np.inf), problem.upper_bounds.get(form.name, np.inf))
-            room = claimed if form.name in minimised else max(room, claimed)
-            if form.numeric(state)[0] > room + 1e-7 * abs(room):
-                return True
-    return False
+def _from_guide(program: Program, goal: Goal) -> Goal:
+    """A guide's values fit its multipliers, and cost nothing to load. Its point is as good a start as any near it."""
+    is_familiar = goal.guide is not None and goal.guide.program == program.written.name
+    return replace(goal, start=None) if goal.start and is_familiar else goal

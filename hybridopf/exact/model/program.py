@@ -5,6 +5,7 @@ each solve pins by their bounds.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -19,7 +20,7 @@ from hybridopf.exact.model.formulation import (
     load_state,
 )
 from hybridopf.exact.model.goal import Goal, Point
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Objective, Problem
 
 OBJECTIVE_SIZE = 100.0  # IPOPT's tolerances are absolute, and it scales only large gradients down
@@ -44,7 +45,7 @@ class Program:
         load_state(model, flat_state(problem), quantities)
 
         written = self.written = Written(model)
-        self._flat = written.values()
+        self.flat = written.values()
         self._goal = written.positions(
             [*model.weight.values(), *model.level_scale.values(), *model.level.values(), model.price]
         )
@@ -54,13 +55,21 @@ class Program:
         self._voltage = written.positions([*model.vm.values(), *model.va.values()])
         self.control_positions = written.positions(control_variables(model))
         self.share_positions = written.positions(model.place_share.values())
+        self._variables_in: dict[str, tuple[list[Any], Ints]] = {}
 
     def request(self, goal: Goal, options: str | None = None) -> Request:
-        guide, scale = goal.guide, self.problem.controls.scale
+        guide = goal.guide
         familiar = guide.answer if guide and guide.program == self.written.name else None
         start = goal.start or (guide.point if guide else None)
         x = familiar.x.copy() if familiar and not goal.start else self._values_at(start)
+        x[self._shift] = 0
+        lower, upper = self.bounds(goal)
+        duals = familiar.duals if familiar and options is None else None
+        options = options or ("warm" if duals is not None else "near" if start else "cold")
+        return Request(self.written, np.minimum(np.maximum(x, lower), upper), lower, upper, options, duals)
 
+    def bounds(self, goal: Goal) -> tuple[Floats, Floats]:
+        """Return the bounds on the variables that state a goal."""
         lower, upper = self.written.lower.copy(), self.written.upper.copy()
         weights, levels, span = (
             goal.weights[self._columns],
@@ -76,27 +85,42 @@ class Program:
         )
         lower[self._goal] = upper[self._goal] = np.concatenate(pinned)
         lower[self._shift], upper[self._shift] = (goal.least_shift, np.inf) if goal.price else (0, 0)
-        x[self._shift] = 0
         if goal.frozen is not None:
             held = ~np.isnan(goal.frozen)
-            lower[self.control_positions[held]] = upper[self.control_positions[held]] = (goal.frozen * scale)[held]
+            at = self.control_positions[held]
+            lower[at] = upper[at] = (goal.frozen * self.problem.controls.scale)[held]
         if goal.vacant:
             vacant = self.control_positions[list(goal.vacant)]
             lower[vacant] = upper[vacant] = 0.0
         self._pin_pieces(goal, lower, upper)
+        return lower, upper
 
-        duals = familiar.duals if familiar and options is None else None
-        options = options or ("warm" if duals is not None else "near" if start else "cold")
-        return Request(self.written, np.clip(x, lower, upper), lower, upper, options, duals)
+    def pinned_variables(self) -> tuple[Bools, Bools]:
+        """Mark the variables that every goal pins, and those that some may."""
+        always = self.written.lower == self.written.upper
+        always[self._goal] = True
+        if "cost" in self.model.quantity and self.problem.pieces:
+            at = self.written.positions(self.model.piece.values())
+            always[at[at >= 0]] = True
+        sometimes = np.zeros(len(always), bool)
+        sometimes[self._shift] = True
+        for devices in self.problem.controls.devices:
+            sometimes[self.control_positions[devices.columns]] = True
+        return always, sometimes
 
     def point(self, x: Floats) -> Point:
+        controls, voltages = self.settings(x[None])
+        return Point(controls[0], voltages[0])
+
+    def settings(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the controls and the voltages in each row of variables."""
         controls, buses = self.problem.controls, self.problem.network.buses
-        voltage = np.where(self._voltage < 0, np.r_[buses.vm, buses.va], x[self._voltage])
-        setting, held = x[self.control_positions] / controls.scale, self.problem.network.generator_buses
-        setting[controls.vg] = voltage[held]  # a bus without a branch has no variable in the model
-        setting = np.clip(setting, controls.lower, controls.upper)
-        voltage[held] = setting[controls.vg]
-        return Point(setting, voltage)
+        voltages = np.where(self._voltage < 0, np.concatenate([buses.vm, buses.va]), x.take(self._voltage, axis=1))
+        settings, held = x.take(self.control_positions, axis=1) / controls.scale, self.problem.network.generator_buses
+        settings[:, controls.vg] = voltages[:, held]  # a bus without a branch has no variable in the model
+        settings = np.clip(settings, controls.lower, controls.upper)
+        voltages[:, held] = settings[:, controls.vg]
+        return settings, voltages
 
     def sensitivities(self, goal: Goal, duals: Floats | None) -> Floats | None:
         """Return the goal's slope in each normalised objective: its weight and its level's multiplier."""
@@ -111,16 +135,19 @@ class Program:
 
     def claimed(self, name: str, x: Floats) -> float:
         """A quantity's value as the Pyomo form has it."""
-        variables = list(identify_variables(self.model.quantity[name], include_fixed=False))
-        for variable, value in zip(variables, x[self.written.positions(variables)].tolist(), strict=True):
+        if name not in self._variables_in:
+            variables = list(identify_variables(self.model.quantity[name], include_fixed=False))
+            self._variables_in[name] = variables, self.written.positions(variables)
+        variables, positions = self._variables_in[name]
+        for variable, value in zip(variables, x[positions].tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
         return pyo.value(self.model.quantity[name])
 
     def _values_at(self, point: Point | None) -> Floats:
         state = point.state(self.problem) if point else None
         if state is None or np.isnan(state.vm).any():
-            return self._flat.copy()
-        self.written.load(self._flat)
+            return self.flat.copy()
+        self.written.load(self.flat)
         load_state(self.model, state, self.quantities)
         return self.written.values()
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from hybridopf.evolution.operators import rand_1_bin
+from hybridopf.exact.methods.solver import LARGE
 from hybridopf.search.algorithms.mode import demo_generation
 from hybridopf.search.algorithms.spdea import SpDEA
 from hybridopf.search.context import BudgetSpent, Search
-from hybridopf.search.finishing import MOST_BUSES, Finisher, most_points
+from hybridopf.search.finishing import Finisher, most_points
 from hybridopf.search.refinement import Refiner, blends
 from hybridopf.search.relocation import relocate
 from hybridopf.search.variation import Variation
@@ -88,10 +89,12 @@ class Hybrid(SpDEA):
 
     @property
     def finishes(self) -> bool:
-        """Whether every point is optimised at the end. A curve without steps has no need of that."""
+        """Whether every point is optimised at the end. A small network's curve without steps has no need of that."""
         problem, settings = self.problem, self.settings
         worthwhile = problem.controls.has_choices or len(problem.objectives) > 2
-        return settings.finishing and settings.refine and worthwhile and len(problem.network.buses) <= MOST_BUSES
+        if len(problem.network.buses) > LARGE:  # so many limits bind that few children are feasible
+            worthwhile = settings.has_warm_solver
+        return settings.finishing and settings.refine and worthwhile
 
     def blend_into_holes(self) -> None:
         """Fill the holes that pruning leaves on a surface. The grid is made fine again, so that the blends stay."""

@@ -1,0 +1,318 @@
+"""Mehrotra's primal-dual interior-point method, without a line search, for eight programs at once.
+
+A *quantity* is a variable or a constraint's row, with a value v and a multiplier y. It is either fixed, or has up to
+two *sides*. A side with the sign σ (1 below, −1 above) has a slack s = σ (v − limit) ≥ 0 and a multiplier z ≥ 0.
+The method solves ∇L = 0, y = −Σ σ z and s z = μ, with μ falling to zero. No operation mixes lanes, and a lane that is
+done takes the next program, so an answer depends on its own program alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.exact.interior.factors import factor, substitute
+from hybridopf.exact.interior.ordering import Ordering
+from hybridopf.exact.interior.replay import replay
+from hybridopf.exact.interior.tape import Tape
+from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.jit import kernel, step
+from hybridopf.numerics.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    allocate,
+    lane,
+    load,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    where_above,
+)
+
+CONVERGED, DIVERGED, UNDECIDED, _RUNNING = range(4)
+
+# Rows of Work.quantities and Work.sides for each of those, and the rows of Work.state.
+FIXED, LEVEL, STIFFNESS, PULL, CHANGE, Y_CHANGE = range(6)
+PRESENT, LIMIT, S, Z, ERROR, S_CHANGE, Z_CHANGE, AIM = range(8)
+ROWS = 8
+ITERATION, DAMPING, OWNER, FIRST_MU = range(4)
+
+_Z_PER_S = 1e3  # a typical multiplier over a typical slack
+_PINNED = 1e30  # on the diagonal, for a fixed variable
+_GIVE = 1e-12  # on the diagonal, for an equality
+_LEAST_DAMPING, _FIRST_DAMPING = 1e-8, 1e-2  # added to the Hessian's diagonal: always, and once it is not convex
+_TO_BOUNDARY = 0.99  # the least share of the way to s = 0 or z = 0 that a step may go
+_FASTEST_FALL = 1e-4  # of μ in one iteration
+_DUAL_PER_PRIMAL = 1e3  # tolerance
+_HOPELESS_MU = 1e5
+
+
+class Programs(NamedTuple):
+    """A row for each program. The values and multipliers are its start, and are overwritten with its end."""
+
+    x: Floats
+    y: Floats  # for every quantity
+    lower: Floats  # of the variables
+    upper: Floats
+    first_mu: Floats
+    outcomes: Floats  # the status, the objective and the iterations
+
+
+class Shape(NamedTuple):
+    """What the programs share."""
+
+    row_lower: Floats
+    row_upper: Floats
+    quantity: Ints  # of each side that any program has
+    sign: Floats
+    tolerance: float  # of the constraints, and of μ
+    most_iterations: int
+
+
+class Work(NamedTuple):
+    slots: Floats  # the tape's; the quantities' values come first
+    y: Floats
+    quantities: Floats
+    sides: Floats
+    blocks: Floats
+    vector: Floats
+    state: Floats
+
+
+def allocate_work(tape: Tape, ordering: Ordering) -> Work:
+    size, pivots = tape.one - 1, max(len(ordering.first) - 1, 0)
+    lengths = tape.size, size, ROWS * size, 2 * ROWS * size, 4 * (pivots + len(ordering.below)), 2 * pivots, 4
+    return Work(*map(allocate, lengths))
+
+
+@step
+def _limits(programs: Programs, shape: Shape, row: int, q: int) -> tuple[float, float]:
+    variables = programs.x.shape[1]
+    if q < variables:
+        return programs.lower[row, q], programs.upper[row, q]
+    return shape.row_lower[q - variables], shape.row_upper[q - variables]
+
+
+@step
+def _place(programs: Programs, shape: Shape, work: Work, row: int, slot: int) -> None:
+    for q in range(programs.x.shape[1]):
+        work.slots[q, slot] = programs.x[row, q]
+    for q in range(len(work.y)):
+        low, high = _limits(programs, shape, row, q)
+        work.y[q, slot] = programs.y[row, q]
+        work.quantities[ROWS * q + FIXED, slot] = 1.0 if low == high else 0.0
+        work.quantities[ROWS * q + LEVEL, slot] = low
+    for k in range(len(shape.sign)):
+        low, high = _limits(programs, shape, row, int(shape.quantity[k]))
+        limit = low if shape.sign[k] > 0 else high
+        is_present = low < high and -np.inf < limit < np.inf
+        work.sides[ROWS * k + PRESENT, slot] = 1.0 if is_present else 0.0
+        work.sides[ROWS * k + LIMIT, slot] = limit
+    state = work.state
+    state[ITERATION, slot] = state[DAMPING, slot] = 0.0
+    state[OWNER, slot], state[FIRST_MU, slot] = row, programs.first_mu[row]
+
+
+@step
+def _measure(tape: Tape, shape: Shape, work: Work) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the largest primal and dual errors, the mean of s z, and the number of sides.
+
+    A new program first gets an s and a z with s z = μ: the larger of the two nearly as it was given.
+    """
+    sides, quantities = work.sides, work.quantities
+    iteration, first_mu = load(work.state, ITERATION), load(work.state, FIRST_MU)
+    primal = dual = total = count = largest = splat(0.0)
+    for q in range(len(work.y)):
+        at, y = ROWS * q, load(work.y, q)
+        fixed = load(quantities, at + FIXED)
+        if q < tape.variables:
+            dual = maximum(dual, where_above(fixed, 0.0, 0.0, absolute(load(work.slots, tape.adjoints + q))))
+        error = where_above(fixed, 0.0, load(work.slots, q) - load(quantities, at + LEVEL), 0.0)
+        primal, largest = maximum(primal, absolute(error)), maximum(largest, where_above(fixed, 0.0, 0.0, absolute(y)))
+        store(quantities, at + STIFFNESS, 1e-30)
+    for k in range(len(shape.sign)):
+        at, q, sign = ROWS * k, shape.quantity[k], shape.sign[k]
+        present, gap = load(sides, at + PRESENT), sign * (load(work.slots, q) - load(sides, at + LIMIT))
+        lead = maximum(gap, 0.0) - maximum(-sign * load(work.y, q), 0.0) / _Z_PER_S
+        larger = 0.5 * (absolute(lead) + sqrt(lead * lead + 4.0 * first_mu / _Z_PER_S))
+        first_s = where_above(lead, 0.0, larger, first_mu / (_Z_PER_S * larger))
+        s = where_above(present, 0.0, where_above(iteration, 0.0, load(sides, at + S), first_s), 1.0)
+        z = where_above(present, 0.0, where_above(iteration, 0.0, load(sides, at + Z), first_mu / first_s), 0.0)
+        error = where_above(present, 0.0, gap - s, 0.0)
+        store(sides, at + S, s)
+        store(sides, at + Z, z)
+        store(sides, at + ERROR, error)
+        store(sides, at + AIM, 0.0)
+        at = ROWS * q + STIFFNESS
+        store(quantities, at, load(quantities, at) + z / s)
+        primal, total, count = maximum(primal, absolute(error) / (1.0 + s)), total + s * z, count + present
+    return primal, dual / maximum(1.0, 0.01 * largest), total / maximum(count, 1.0), maximum(count, 1.0)
+
+
+@step
+def _assemble(tape: Tape, ordering: Ordering, work: Work) -> None:
+    """[H + Σ, Jᵀ; J, −1/Σ], where a quantity's stiffness Σ is the sum of z/s over its sides."""
+    blocks, damping = work.blocks, load(work.state, DAMPING) + _LEAST_DAMPING
+    for k in range(len(blocks)):
+        store(blocks, k, 0.0)
+    for k in range(len(ordering.source)):
+        store(blocks, ordering.destination[k], load(work.slots, ordering.source[k]))
+    for place in ordering.unused:
+        store(blocks, 2 * place + 1, 1.0)
+    for q in range(len(work.y)):
+        fixed, stiffness = load(work.quantities, ROWS * q + FIXED), load(work.quantities, ROWS * q + STIFFNESS)
+        if q < tape.variables:
+            diagonal = where_above(fixed, 0.0, _PINNED, stiffness + damping)
+        else:
+            diagonal = where_above(fixed, 0.0, -_GIVE, -1.0 / stiffness)
+        at = 2 * ordering.place[q] + (ordering.place[q] & 1)
+        store(blocks, at, load(blocks, at) + diagonal)
+
+
+@step
+def _direction(tape: Tape, ordering: Ordering, shape: Shape, work: Work) -> tuple[Lanes, Lanes]:
+    """Find Newton's step towards s z = aim. Return the largest share by which it lowers any s, and any z.
+
+    With the sides eliminated, a quantity's multiplier changes by Δy = stiffness · Δv + pull.
+    """
+    sides, quantities, vector = work.sides, work.quantities, work.vector
+    for q in range(len(work.y)):
+        store(quantities, ROWS * q + PULL, -load(work.y, q))
+    for k in range(len(shape.sign)):
+        at, own = ROWS * k, ROWS * shape.quantity[k] + PULL
+        s, z = load(sides, at + S), load(sides, at + Z)
+        change = (load(sides, at + AIM) - z * (s + load(sides, at + ERROR))) / s
+        store(sides, at + Z_CHANGE, change)
+        store(quantities, own, load(quantities, own) - shape.sign[k] * (z + change))
+    for q in range(len(work.y)):
+        at = ROWS * q
+        fixed, pull = load(quantities, at + FIXED), load(quantities, at + PULL)
+        if q < tape.variables:
+            right = where_above(fixed, 0.0, 0.0, -load(work.slots, tape.adjoints + q) - pull)
+        else:
+            error = load(quantities, at + LEVEL) - load(work.slots, q)
+            right = where_above(fixed, 0.0, error, -pull / load(quantities, at + STIFFNESS))
+        store(vector, ordering.place[q], right)
+    for place in ordering.unused:
+        store(vector, place, 0.0)
+
+    substitute(ordering, work.blocks, vector)
+
+    s_fall = z_fall = splat(0.0)
+    for q in range(len(work.y)):
+        at, found = ROWS * q, load(vector, ordering.place[q])
+        stiffness, pull = load(quantities, at + STIFFNESS), load(quantities, at + PULL)
+        if q < tape.variables:
+            change = where_above(load(quantities, at + FIXED), 0.0, 0.0, found)
+            y_change = stiffness * change + pull
+        else:
+            change, y_change = (found - pull) / stiffness, found
+        store(quantities, at + CHANGE, change)
+        store(quantities, at + Y_CHANGE, y_change)
+    for k in range(len(shape.sign)):
+        at = ROWS * k
+        s, z, present = load(sides, at + S), load(sides, at + Z), load(sides, at + PRESENT)
+        widening = where_above(present, 0.0, shape.sign[k] * load(quantities, ROWS * shape.quantity[k] + CHANGE), 0.0)
+        z_change = load(sides, at + Z_CHANGE) - z * widening / s
+        s_change = widening + load(sides, at + ERROR)
+        store(sides, at + S_CHANGE, s_change)
+        store(sides, at + Z_CHANGE, z_change)
+        s_fall, z_fall = maximum(s_fall, -s_change / s), maximum(z_fall, -z_change / (z + 1e-300))
+    return s_fall, z_fall
+
+
+@step
+def _aim(shape: Shape, work: Work, primal: Lanes, dual: Lanes, mu: Lanes, count: Lanes) -> None:
+    """Choose the next μ by how far the predictor's step lengths got, and correct for that step's second order."""
+    sides, total = work.sides, splat(0.0)
+    for k in range(len(shape.sign)):
+        at = ROWS * k
+        s, z = load(sides, at + S), load(sides, at + Z)
+        total += (s + primal * load(sides, at + S_CHANGE)) * (z + dual * load(sides, at + Z_CHANGE))
+    share = minimum(total / (count * mu + 1e-300), 1.0)
+    aim = maximum(mu * maximum(share * share * share, _FASTEST_FALL), 0.1 * shape.tolerance)
+    trust = minimum(3.0 * minimum(primal, dual), 1.0)  # a short step says little of the second order
+    for k in range(len(shape.sign)):
+        at = ROWS * k
+        second_order = trust * load(sides, at + S_CHANGE) * load(sides, at + Z_CHANGE)
+        store(sides, at + AIM, load(sides, at + PRESENT) * (aim - second_order))
+
+
+@step
+def _move(array: Floats, at: int, length: Lanes, change: Lanes) -> None:
+    store(array, at, load(array, at) + where_above(length, 0.0, length * change, 0.0))
+
+
+@step
+def _advance(tape: Tape, shape: Shape, work: Work, primal: Lanes, dual: Lanes) -> None:
+    for q in range(len(work.y)):
+        if q < tape.variables:
+            _move(work.slots, q, primal, load(work.quantities, ROWS * q + CHANGE))
+        _move(work.y, q, dual, load(work.quantities, ROWS * q + Y_CHANGE))
+    for k in range(len(shape.sign)):
+        _move(work.sides, ROWS * k + S, primal, load(work.sides, ROWS * k + S_CHANGE))
+        _move(work.sides, ROWS * k + Z, dual, load(work.sides, ROWS * k + Z_CHANGE))
+
+
+@step
+def _hand_back(programs: Programs, tape: Tape, work: Work, row: int, slot: int, status: int) -> None:
+    for q in range(len(work.y)):
+        y = work.y[q, slot]
+        if q < tape.variables:
+            programs.x[row, q] = work.slots[q, slot]
+            if work.quantities[ROWS * q + FIXED, slot]:
+                y -= work.slots[tape.adjoints + q, slot]
+        programs.y[row, q] = y
+    outcome = programs.outcomes[row]
+    outcome[0], outcome[1], outcome[2] = status, work.slots[tape.one - 1, slot], work.state[ITERATION, slot]
+
+
+@step
+def _status(shape: Shape, work: Work, slot: int, primal_error: float, dual_error: float, mu: float) -> int:
+    if not (mu < _HOPELESS_MU and primal_error < np.inf):
+        return DIVERGED
+    if primal_error < shape.tolerance and mu < shape.tolerance and dual_error < _DUAL_PER_PRIMAL * shape.tolerance:
+        return CONVERGED
+    return UNDECIDED if work.state[ITERATION, slot] >= shape.most_iterations else _RUNNING
+
+
+@kernel
+def solve(
+    tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work: Work, first: int, stride: int
+) -> None:
+    """Solve the programs first, first + stride, and so on."""
+    state, waiting, busy = work.state, first, 0
+    store(state, OWNER, -1.0)
+    while busy or waiting < len(programs.x):
+        for slot in range(LANES):
+            if state[OWNER, slot] < 0 and waiting < len(programs.x):
+                _place(programs, shape, work, waiting, slot)
+                waiting, busy = waiting + stride, busy + 1
+        replay(tape, work.slots, work.y)
+        primal_error, dual_error, mu, count = _measure(tape, shape, work)
+        for slot in range(LANES):
+            status = _status(shape, work, slot, lane(primal_error, slot), lane(dual_error, slot), lane(mu, slot))
+            if state[OWNER, slot] >= 0 and status != _RUNNING:
+                _hand_back(programs, tape, work, np.int64(state[OWNER, slot]), slot, status)
+                state[OWNER, slot], busy = -1.0, busy - 1
+        if not busy:
+            continue
+
+        _assemble(tape, ordering, work)
+        surplus = factor(ordering, work.blocks) - len(shape.row_lower)
+        primal = dual = reach = splat(1.0)
+        for is_corrector in range(2):
+            if is_corrector:
+                _aim(shape, work, primal, dual, mu, count)
+                reach = maximum(_TO_BOUNDARY, 1.0 - mu)
+            s_fall, z_fall = _direction(tape, ordering, shape, work)
+            primal, dual = reach / maximum(s_fall, reach), reach / maximum(z_fall, reach)
+
+        # With a surplus of negative eigenvalues the step need not lead to a minimum: stay, and damp the next one.
+        moves = where_above(surplus, 0.0, 0.0, where_above(load(state, OWNER), -1.0, 1.0, 0.0))
+        _advance(tape, shape, work, moves * primal, moves * dual)
+        damping = load(state, DAMPING)
+        store(state, DAMPING, where_above(surplus, 0.0, maximum(10.0 * damping, _FIRST_DAMPING), 0.3 * damping))
+        store(state, ITERATION, load(state, ITERATION) + 1.0)

@@ -1,0 +1,140 @@
+"""The warm solver on one model."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.exact.interior import method
+from hybridopf.exact.interior.graph import Graph, Unsupported
+from hybridopf.exact.interior.ordering import Ordering, analyse
+from hybridopf.exact.interior.tape import record
+from hybridopf.exact.ipopt.answer import DIVERGED, SOLVED, Answer
+from hybridopf.exact.ipopt.backend import Request
+from hybridopf.exact.model.program import Program
+from hybridopf.numerics.arrays import Bools, Floats, Ints
+from hybridopf.numerics.lanes import LANES
+
+_STATUS = {method.CONVERGED: SOLVED, method.DIVERGED: DIVERGED, method.UNDECIDED: "iteration limit"}
+_WILD = 1e8  # multipliers beyond this come from a program without interior, and are no start for another
+_MU_WITHOUT_MULTIPLIERS = 0.1
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    first_mu: float
+    most_iterations: int
+    retries: bool  # without the multipliers, where the start with them fails
+
+
+EXACT = Accuracy(1e-9, 1e-2, 60, retries=True)
+ROUGH = Accuracy(1e-7, 1e-3, 30, retries=False)  # enough to rank the patterns of steps
+
+
+class Starts(NamedTuple):
+    """A row for each program."""
+
+    x: Floats
+    duals: Floats  # of the variables' bounds, then of the constraints; zeros where they are not known
+    lower: Floats
+    upper: Floats
+
+
+class Ends(NamedTuple):
+    x: Floats
+    duals: Floats
+    status: Ints
+    value: Floats  # the objective; infinite unless the program converged
+    iterations: Ints
+
+
+class WarmSolver:
+    """An answer depends on its program alone, not on the others or on the threads. Raises Unsupported."""
+
+    def __init__(self, text: str, x: Floats, is_parameter: Bools, may_be_pinned: Bools, threads: int) -> None:
+        """`text` is an NL file, and `x` a typical point, at which the pivots are chosen."""
+        graph = Graph(text)
+        self._tape, entries = record(graph, is_parameter)
+        self._row_lower, self._row_upper = graph.row_lower.copy(), graph.row_upper.copy()
+        self.quantities = graph.objective  # the number of variables and constraints
+        self._threads = threads
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
+        self._ordering = Ordering(*np.zeros((len(Ordering._fields), 0), np.uint32))
+        self._work = [self._allocate_work()]  # for each thread
+
+        # A solve of no iterations needs no ordering, and leaves the derivatives in the slots.
+        pinned = Starts(x[None], np.zeros((1, self.quantities)), x[None], x[None])
+        self.solve(pinned, EXACT._replace(most_iterations=0))
+        slopes = self._work[0].slots[entries.slot, 0]
+        is_equality = np.r_[np.zeros(len(x), bool), graph.row_lower == graph.row_upper]
+        self._ordering = analyse(entries, slopes, is_equality, ~is_parameter & ~may_be_pinned)
+        self._work = []
+
+    def _allocate_work(self) -> method.Work:
+        return method.allocate_work(self._tape, self._ordering)
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def answer(self, requests: Sequence[Request]) -> list[Answer]:
+        ends = self.solve(self.starts(requests))
+        rows = zip(ends.status.tolist(), ends.x, ends.duals, strict=True)
+        return [Answer(_STATUS[status], x.copy(), duals.copy()) for status, x, duals in rows]
+
+    def starts(self, requests: Sequence[Request]) -> Starts:
+        unknown = np.zeros(self.quantities)
+        rows = ((own.x, unknown if own.duals is None else own.duals, own.lower, own.upper) for own in requests)
+        return Starts(*map(np.array, zip(*rows, strict=True)))
+
+    def solve(self, starts: Starts, accuracy: Accuracy = EXACT) -> Ends:
+        largest = np.abs(starts.duals).max(axis=1, initial=0)
+        is_warm = (largest > 0) & (largest < _WILD)
+        ends = self._iterate(starts, is_warm, accuracy)
+        if accuracy.retries and len(again := np.flatnonzero(is_warm & (ends.status != method.CONVERGED))):
+            second = self._iterate(Starts(*(own[again] for own in starts)), np.zeros(len(again), bool), accuracy)
+            for own, new in zip(ends, second, strict=True):
+                own[again] = new
+        return ends
+
+    def _iterate(self, starts: Starts, is_warm: Bools, accuracy: Accuracy) -> Ends:
+        lower, upper = np.ascontiguousarray(starts.lower), np.ascontiguousarray(starts.upper)
+        programs = method.Programs(
+            x=np.clip(starts.x, lower, upper),
+            y=np.where(is_warm[:, None], starts.duals, 0.0),
+            lower=lower,
+            upper=upper,
+            first_mu=np.where(is_warm, accuracy.first_mu, _MU_WITHOUT_MULTIPLIERS),
+            outcomes=np.zeros((len(lower), 3)),
+        )
+        threads = max(min(self._threads, math.ceil(len(lower) / LANES)), 1)
+        self._work += [self._allocate_work() for _ in range(threads - len(self._work))]
+        shared = self._tape, self._ordering, self._shape(lower, upper, accuracy), programs
+        others = [self._pool.submit(method.solve, *shared, self._work[k], k, threads) for k in range(1, threads)]
+        method.solve(*shared, self._work[0], 0, threads)
+        for other in others:
+            other.result()
+        status, value, iterations = programs.outcomes.T
+        value = np.where(status == method.CONVERGED, value, np.inf)
+        return Ends(np.clip(programs.x, lower, upper), programs.y, status.astype(int), value, iterations.astype(int))
+
+    def _shape(self, lower: Floats, upper: Floats, accuracy: Accuracy) -> method.Shape:
+        is_free, is_inequality = lower < upper, self._row_lower < self._row_upper
+        below, above = (
+            np.flatnonzero(
+                np.concatenate([(is_free & np.isfinite(own)).any(axis=0), is_inequality & np.isfinite(rows)])
+            )
+            for own, rows in ((lower, self._row_lower), (upper, self._row_upper))
+        )
+        quantity, sign = np.concatenate([below, above]), np.repeat([1.0, -1.0], [len(below), len(above)])
+        limits = accuracy.tolerance, accuracy.most_iterations
+        return method.Shape(self._row_lower, self._row_upper, quantity.astype(np.uint32), sign, *limits)
+
+
+def open_warm_solver(program: Program, threads: int) -> WarmSolver | None:
+    """Return a program's warm solver, unless it has an expression that only IPOPT takes."""
+    try:
+        return WarmSolver(program.written.text, program.flat, *program.pinned_variables(), threads)
+    except Unsupported:
+        return None

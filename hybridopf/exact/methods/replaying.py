@@ -1,0 +1,73 @@
+"""A solver's answer counts only once the power flow has replayed it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hybridopf.exact.ipopt.answer import SOLVED, Answer
+from hybridopf.exact.model.goal import Goal, Point, Solution, failed
+from hybridopf.exact.model.program import Program
+from hybridopf.numerics.arrays import Bools, Floats
+from hybridopf.problem import State, evaluate
+
+UNDERSTATED = "wrong eigenvalue"
+NOT_REPLAYED = "not confirmed by the power flow"
+_SAME_SOLUTION = 1e-2  # pu
+
+
+def replay_answers(program: Program, goals: Sequence[Goal], answers: Sequence[Answer], threads: int) -> list[Solution]:
+    """Turn answers into solutions, with the power flow's objectives and voltages."""
+    solutions = [failed(answer.status, len(program.problem.objectives)) for answer in answers]
+    rows = [row for row, answer in enumerate(answers) if answer.status == SOLVED]
+    if not rows:
+        return solutions
+    controls, voltages = program.settings(np.array([answers[row].x for row in rows]))
+    for own, row in zip(controls, rows, strict=True):
+        if (frozen := goals[row].frozen) is not None:
+            np.copyto(own, frozen, where=~np.isnan(frozen))
+    found = evaluate(program.problem, controls, starts=voltages, polish=True, check_controls=False, threads=threads)
+    is_confirmed = found.feasible & ~_moved(voltages, found.state)
+    true_values = {}
+    for form in program.problem.quantities:
+        if form.stricter and form.name in program.model.quantity:
+            true_values[form.name] = np.full(len(rows), np.nan)
+            if form.name in program.problem.objective_names:
+                true_values[form.name] = found.objectives[:, program.problem.objective_names.index(form.name)]
+            elif found.converged.any():
+                true_values[form.name][found.converged] = form.numeric(found.state.rows(found.converged))
+
+    for k, row in enumerate(rows):
+        goal, answer = goals[row], answers[row]
+        if any(_understates(program, goal, answer.x, name, values[k]) for name, values in true_values.items()):
+            solutions[row] = failed(UNDERSTATED, len(goal.weights))
+        elif not is_confirmed[k]:
+            solutions[row] = failed(NOT_REPLAYED, len(goal.weights))
+        else:
+            solutions[row] = Solution(
+                SOLVED,
+                found.objectives[k],
+                Point(controls[k], found.state.voltage[k].copy()),
+                program.shift(answer.x),
+                goal.pieces,
+                program.written.name,
+                answer,
+                program.sensitivities(goal, answer.duals),
+            )
+    return solutions
+
+
+def _moved(voltages: Floats, state: State) -> Bools:
+    """Tell whether the power flow left the solver's voltages for another solution, as it does from a low one."""
+    vm, va = np.hsplit(voltages, 2)
+    return np.hypot(vm - state.vm, 2 * vm * np.sin((va - state.va) / 2)).max(axis=1) > _SAME_SOLUTION
+
+
+def _understates(program: Program, goal: Goal, x: Floats, name: str, true_value: float) -> bool:
+    """Tell whether a form that can miss the true value (an eigenvalue not the smallest) did so where it matters."""
+    problem, claimed = program.problem, program.claimed(name, x)
+    room = problem.upper_bounds.get(name, np.inf)
+    if name in problem.objective_names:
+        k = problem.objective_names.index(name)
+        room = claimed if goal.weights[k] > 0.01 else min(room, goal.levels[k] + program.shift(x) * goal.span[k])
+    room = max(room, claimed)
+    return bool(true_value > room + 1e-7 * abs(room))

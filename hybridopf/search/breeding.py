@@ -1,0 +1,51 @@
+"""Making new patterns of steps from good ones. A FREE step in a child is left for the beam to choose."""
+
+import numpy as np
+
+from hybridopf.exact.methods.beam import FREE, MOST_BRANCHED
+from hybridopf.numerics.arrays import Bools, Floats, Ints
+
+_OFFSPRING = 8
+_FREED = 0.6  # the share of the steps that a recombination chooses anew, beside those in which the parents differ
+_FREED_IN_A_VALLEY = 0.3
+_COUPLED = 0.3  # positions by which a step follows each position of another
+
+
+def offspring(parents: Ints, highest: Ints, rng: np.random.Generator) -> list[Ints]:
+    """Return the other parents, and children of the first with them. `highest` is each step's last position.
+
+    Taps must often move together. The difference of two good patterns is such a move, so half of the children
+    add one, as differential evolution does. The others are uniform crossovers.
+    """
+    own = parents[0]
+    first, second = parents[rng.integers(len(parents), size=(2, _OFFSPRING // 2))]
+    crossed = np.where(rng.random(first.shape) < 0.5, first, own)
+    children = np.stack([own + first - second, crossed], axis=1).reshape(_OFFSPRING, -1)
+    return [*parents[1:], *children.clip(0, highest)]
+
+
+def recombination(parents: Ints, rng: np.random.Generator) -> Ints:
+    """Free the steps in which the first parent differs from one other, and random ones."""
+    own, mate = parents[0], parents[rng.integers(len(parents))]
+    return np.where(_below(rng.random(len(own)) - (own != mate), _FREED), FREE, own)
+
+
+def along_a_valley(own: Ints, stiffness: Floats, coupling: Floats, highest: Ints, rng: np.random.Generator) -> Ints:
+    """Move a soft step through its whole range, with the steps that make up for it, and free a few others.
+
+    Parallel transformers, for one, can go far in opposite directions, to where both happen to fit their steps.
+    """
+    follows = np.abs(coupling) > _COUPLED
+    chances = (follows.sum(axis=1) > 1) / np.sqrt(stiffness)
+    if not chances.any():
+        return np.empty((0, len(own)), int)
+    step = rng.choice(len(chances), p=chances / chances.sum())
+    moves = np.arange(-highest[step], highest[step] + 1)
+    moved = own + np.outer(moves[moves != 0], coupling[step] * follows[step]).round().astype(int)
+    moved = moved[((moved >= 0) & (moved <= highest)).all(axis=1)]
+    return np.where(_below(rng.random(len(own)) + follows[step], _FREED_IN_A_VALLEY), FREE, moved)
+
+
+def _below(draws: Floats, limit: float) -> Bools:
+    """Mark the steps whose draws are below a limit, but no more than a beam branches on."""
+    return (draws < limit) & (draws.argsort().argsort() < MOST_BRANCHED)

@@ -1,0 +1,81 @@
+"""The places on a front at which patterns of steps are judged."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybridopf.exact.model.goal import Goal, Solution, failed
+from hybridopf.numerics.arrays import Floats, Ints
+
+_LEAST_GAIN = 1e-5  # of the first objective
+_SOLVER_NOISE = 1e-7  # of a goal's value
+
+
+@dataclass(eq=False)
+class Site:
+    """A goal, and the best stepped solution that is known for it."""
+
+    goal: Goal  # with a start and its pieces
+    place: Floats  # in normalised objectives
+    best: Solution = field(init=False)
+    value: float = np.inf  # the goal's, at the best
+    pattern: Ints | None = None  # of the best
+    relaxed: Solution = field(init=False)
+    stiffness: Floats | None = None  # what rounding each step costs, in the goal's value
+    coupling: Floats | None = None  # how all steps follow each
+    is_settled: bool = False  # a beam from the relaxed solution has left out no promising node
+    tried: set[bytes] = field(default_factory=set)  # patterns
+
+    def __post_init__(self) -> None:
+        self.best = self.relaxed = failed("not solved", len(self.place))
+
+    @property
+    def first_objective_size(self) -> float:
+        """The first objective, converted into the goal's value. On a flat tail that is very little."""
+        known = self.best if self.best.solved else self.relaxed
+        rate = 1.0 if known.sensitivities is None else known.sensitivities[0]
+        return max(1e-12, abs(known.objectives[0]) / self.goal.span[0] * rate)
+
+    @property
+    def price(self) -> float:
+        """What the steps cost here, as a share of the first objective. No pattern can gain more."""
+        if not self.relaxed.solved:
+            return np.inf
+        return (self.value - self.relaxed.merit(self.goal)) / self.first_objective_size
+
+    @property
+    def least_gain(self) -> float:
+        return max(_LEAST_GAIN * self.first_objective_size, _SOLVER_NOISE)
+
+    def untried(self, patterns: list[Ints]) -> list[Ints]:
+        """Return the distinct patterns that are new here, and remember them."""
+        new = {key: pattern for pattern in patterns if (key := pattern.tobytes()) not in self.tried}
+        self.tried |= new.keys()
+        return list(new.values())
+
+
+class Population:
+    """Sites, found by their places."""
+
+    def __init__(self) -> None:
+        self.sites: list[Site] = []
+        self._places: Floats = np.empty((0, 0))
+
+    def join(self, sites: list[Site]) -> None:
+        self.sites += sites
+        self._places = np.array([site.place for site in self.sites])
+
+    def nearest(self, site: Site, count: int) -> list[Site]:
+        """Return so many other sites, the nearest first."""
+        if not self.sites:
+            return []
+        offsets = self._places - site.place
+        distance = np.einsum("ij,ij->i", offsets, offsets)
+        near = distance.argpartition(count)[: count + 1] if len(distance) > count else np.arange(len(distance))
+        others = (self.sites[k] for k in near[distance[near].argsort(kind="stable")].tolist())
+        return [other for other in others if other is not site][:count]
+
+    def patterns_near(self, site: Site, count: int) -> list[Ints]:
+        """Return the distinct patterns of so many neighbours, the nearest first."""
+        patterns = [other.pattern for other in self.nearest(site, count) if other.pattern is not None]
+        return list({pattern.tobytes(): pattern for pattern in patterns}.values())
