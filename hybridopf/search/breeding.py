@@ -36,7 +36,7 @@ def along_a_valley(own: Ints, stiffness: Floats, coupling: Floats, highest: Ints
     Parallel transformers, for one, can go far in opposite directions, to where both happen to fit their steps.
     """
     follows = np.abs(coupling) > _COUPLED
-    chances = (follows.sum(axis=1) > 1) / np.sqrt(stiffness)
+    chances = is_coupled(coupling) / np.sqrt(stiffness)
     if not chances.any():
         return np.empty((0, len(own)), int)
     step = rng.choice(len(chances), p=chances / chances.sum())
@@ -44,6 +44,11 @@ def along_a_valley(own: Ints, stiffness: Floats, coupling: Floats, highest: Ints
     moved = own + np.outer(moves[moves != 0], coupling[step] * follows[step]).round().astype(int)
     moved = moved[((moved >= 0) & (moved <= highest)).all(axis=1)]
     return np.where(_below(rng.random(len(own)) + follows[step], _FREED_IN_A_VALLEY), FREE, moved)
+
+
+def is_coupled(coupling: Floats) -> Bools:
+    """Mark the steps that another follows."""
+    return (np.abs(coupling) > _COUPLED).sum(axis=1) > 1
 
 
 def _below(draws: Floats, limit: float) -> Bools:

@@ -24,6 +24,7 @@ _LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
 _MOST_PASSES_BACK = 6
 _MOST_REVISITS = 12
+_LEAST_SPAN = 0.01  # of an objective's size
 _REAL_GAIN = 5e-5  # of the first objective
 _GROWTH = 1.03  # of a surface's points. Better points dominate more, so new ones go into its holes.
 
@@ -77,7 +78,9 @@ class Finisher:
 
     def finish(self) -> None:
         archive, refine_points = self.archive, self.search.settings.refine_points
-        ends = [self._site(row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
+        # Without a conflict there is no range, and a goal's value would be too large for the warm solver's tolerances.
+        span = np.maximum(archive.span, _LEAST_SPAN * np.abs(archive.ideal))
+        ends = [self._site(row, extreme(k, span)) for k, row in enumerate(archive.extremes())]
         self._optimise(ends, self.efforts.ends)
         if len(self.search.problem.objectives) == 1:
             return

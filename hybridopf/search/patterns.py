@@ -13,11 +13,12 @@ from hybridopf.exact.methods.solver import LARGE, Ipopt
 from hybridopf.exact.methods.steps import frozen_at, pattern_of
 from hybridopf.exact.model.goal import Goal, Solution
 from hybridopf.numerics.arrays import Floats, Ints
-from hybridopf.search.breeding import along_a_valley, offspring, recombination
+from hybridopf.search.breeding import along_a_valley, is_coupled, offspring, recombination
 from hybridopf.search.sites import Population, Site
 
 _STAGES = 5  # of rounding, where the steps are too many to branch on
-_NEGLIGIBLE = 1e-4  # of the first objective: the summed stiffness of the steps that are rounded together, last
+_NEGLIGIBLE = 5e-5  # of the first objective: the summed stiffness of the steps that are rounded together, last
+_BEYOND_THE_BEAM = 9  # times a stiffness: the rise at a position and a half
 _JUDGED_BY_IPOPT = 3  # children in a generation, where there is no warm solver to screen them
 _PARENTS = 8  # the nearest sites' patterns
 
@@ -107,7 +108,16 @@ class PatternSearch:
                 plan = self._plan(sites, stiffness, [widths[site] for site in sites])
                 self._judge_best(sites, beam.search(beam.centres, plan))
                 for site, overflowed in zip(sites, beam.overflowed, strict=True):
-                    site.is_settled = widths[site] >= WIDE and steps <= MOST_BRANCHED and not overflowed
+                    is_complete = widths[site] >= WIDE and steps <= MOST_BRANCHED and not overflowed
+                    site.is_settled = is_complete and not self._has_valley(site)
+
+    def _has_valley(self, site: Site) -> bool:
+        """Tell whether a step could leave the beam's three positions, and lose less than all the steps cost now."""
+        known = self._measured_near(site)
+        if known is None or known.coupling is None:
+            return True
+        is_soft = _BEYOND_THE_BEAM * self._stiffness(site) < site.price * site.first_objective_size
+        return bool((is_soft & is_coupled(known.coupling)).any())
 
     def _generation(self, worth: dict[Site, Effort], measure: bool) -> None:
         """Screen each site's children, and let the beam choose anew where its pattern and a neighbour's differ."""
