@@ -4,18 +4,20 @@ import os
 import platform
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import hybridopf
 
 MODELS = Path(__file__).with_name("models")
+_SECONDS_BETWEEN_LOOKS = 0.25  # at a process's memory
 
 
 def matpower_case(name: str) -> Path:
@@ -55,24 +57,32 @@ def race(calls: Sequence[Callable[[], Any]], seconds: float = 2.0) -> list[float
     return [float(np.median(own)) for own in times]
 
 
-def command(*arguments: Any) -> tuple[float, float]:
-    """Run hybridopf in a new process. Returns its seconds, and the peak GB of it and its children together."""
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak of the process and its children together
+
+
+def command(*arguments: Any, environment: Mapping[str, str] | None = None) -> Cost:
+    """Run hybridopf in a new process. With an `environment`, its PYTHONPATH says which one."""
     import psutil
 
-    start, peak = time.perf_counter(), 0
-    line = [sys.executable, "-m", "hybridopf", *map(str, arguments)]
-    process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while True:
-        with suppress(psutil.Error):  # a child may end between two looks
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        try:
-            status = process.wait(0.25)
-            break
-        except psutil.TimeoutExpired:
-            continue
-    if status:
-        raise RuntimeError(f"{' '.join(line)} exited with {status}")
-    return time.perf_counter() - start, peak / 1e9
+    line = [sys.executable, *(["-P"] if environment else []), "-m", "hybridopf", *map(str, arguments)]
+    ended, peaks = threading.Event(), [0]
+
+    def watch(watched: Any) -> None:
+        while not ended.wait(_SECONDS_BETWEEN_LOOKS):
+            with suppress(psutil.Error):  # a child may end between two looks
+                peaks.append(sum(each.memory_info().rss for each in [watched, *watched.children(recursive=True)]))
+
+    start = time.perf_counter()
+    with subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        threading.Thread(target=watch, args=(psutil.Process(process.pid),), daemon=True).start()
+        _, said = process.communicate()
+    seconds = time.perf_counter() - start
+    ended.set()
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(line)} exited with {process.returncode}: {said.decode(errors='replace')[-500:]}")
+    return Cost(seconds, max(peaks) / 1e9)
 
 
 def case_dictionary(problem: hybridopf.Problem, x: Any = None) -> dict[str, Any]:
