@@ -7,7 +7,7 @@ from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 _OFFSPRING = 8
 _FREED = 0.6  # the share of the steps that a recombination chooses anew, beside those in which the parents differ
-_FREED_IN_A_VALLEY = 0.3
+_FREED_IN_A_VALLEY = 0.5
 _COUPLED = 0.3  # positions by which a step follows each position of another
 
 

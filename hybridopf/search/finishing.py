@@ -24,7 +24,6 @@ _LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
 _MOST_PASSES_BACK = 6
 _MOST_REVISITS = 12
-_LEAST_SPAN = 0.01  # of an objective's size
 _REAL_GAIN = 5e-5  # of the first objective
 _GROWTH = 1.03  # of a surface's points. Better points dominate more, so new ones go into its holes.
 
@@ -40,13 +39,13 @@ class Efforts(NamedTuple):
 
 _ON_A_CURVE = Efforts(
     neighbours=2,
-    ends=(Effort(2e-5, 64, 24, 8, misses=8),),
-    leading=(Effort(1.2e-4, 2, 0), Effort(3e-4, 8, 3, 2), Effort(1e-3, 32, 8, 4)),
+    ends=(Effort(1e-6, 16, 4, 4, misses=1), Effort(1e-3, 64, 40, 8, misses=16)),
+    leading=(Effort(1.2e-4, 2, 0), Effort(3e-4, 8, 3, 2, misses=1), Effort(1e-3, 32, 8, 4)),
     following=(Effort(1.8e-4, 1, 0), Effort(4e-4, 2, 1, 2), Effort(1e-3, 4, 2, 4)),
 )
 _ON_A_SURFACE = Efforts(
     neighbours=1,
-    ends=(Effort(2e-5, 8, 4, 4, misses=2),),
+    ends=(Effort(1e-6, 8, 4, 4, misses=1),),
     leading=(Effort(2e-4, 1, 0), Effort(2e-3, 4, 1, 2)),
     following=(Effort(3e-4, 1, 0),),
 )
@@ -78,9 +77,7 @@ class Finisher:
 
     def finish(self) -> None:
         archive, refine_points = self.archive, self.search.settings.refine_points
-        # Without a conflict there is no range, and a goal's value would be too large for the warm solver's tolerances.
-        span = np.maximum(archive.span, _LEAST_SPAN * np.abs(archive.ideal))
-        ends = [self._site(row, extreme(k, span)) for k, row in enumerate(archive.extremes())]
+        ends = [self._site(row, extreme(k, archive.span)) for k, row in enumerate(archive.extremes())]
         self._optimise(ends, self.efforts.ends)
         if len(self.search.problem.objectives) == 1:
             return
@@ -90,7 +87,8 @@ class Finisher:
         self._sweep(self._leftovers() + self._sites_in_gaps(False))
         if self.patterns.has_choice and self.efforts is _ON_A_CURVE:
             self._pass_back()
-            self._revisit()
+            if self.patterns.bred_gain > _REAL_GAIN:
+                self._revisit()
         for _ in range(_LEFTOVER_PASSES):
             self._sweep(self._leftovers() + self._sites_in_gaps() + self._sites_in_holes())
 

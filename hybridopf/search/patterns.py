@@ -40,6 +40,7 @@ class PatternSearch:
     breeds: bool
     branches: bool
     population: Population = field(default_factory=Population)
+    bred_gain: float = 0.0  # the most that a generation has gained at a leading site, of the first objective
     _measured: Population = field(default_factory=Population)  # the sites whose stiffness is their own
 
     def start(self, sites: list[Site], neighbours: int) -> None:
@@ -91,8 +92,12 @@ class PatternSearch:
         misses = dict.fromkeys(worth, 0)
         for generation in range(max(effort.generations for effort in efforts)):
             worth = {s: own for s, own in worth.items() if generation < own.generations and misses[s] < own.misses}
+            if not worth:
+                return
             before = {site: site.value - site.least_gain for site in worth}
             self._generation(worth, measure)
+            if measure:
+                self.bred_gain = max([self.bred_gain, *((before[s] - s.value) / s.first_objective_size for s in worth)])
             misses = {site: 0 if site.value < before[site] else misses[site] + 1 for site in worth}
 
     def _branch_from_relaxed(self, widths: dict[Site, int], measure: bool) -> None:
@@ -116,7 +121,7 @@ class PatternSearch:
         known = self._measured_near(site)
         if known is None or known.coupling is None:
             return True
-        is_soft = _BEYOND_THE_BEAM * self._stiffness(site) < site.price * site.first_objective_size
+        is_soft = _BEYOND_THE_BEAM * self._stiffness(site) < site.excess
         return bool((is_soft & is_coupled(known.coupling)).any())
 
     def _generation(self, worth: dict[Site, Effort], measure: bool) -> None:
@@ -135,7 +140,7 @@ class PatternSearch:
                 widths = [worth[site].recombining_width for site in sites]
                 found = found.join(self._recombined(sites, beam, parents, widths, measure))
                 if measure:
-                    found = found.join(self._along_valleys(sites, beam, widths))
+                    found = found.join(self._along_valleys(sites, beam, [2 * width for width in widths]))
             self._judge_best(sites, found)
 
     def _recombined(

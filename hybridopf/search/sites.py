@@ -37,11 +37,16 @@ class Site:
         return max(1e-12, abs(known.objectives[0]) / self.goal.span[0] * rate)
 
     @property
+    def excess(self) -> float:
+        """The goal's value above the relaxed solution's. No pattern can gain more."""
+        return self.value - self.relaxed.merit(self.goal) if self.relaxed.solved else np.inf
+
+    @property
     def price(self) -> float:
-        """What the steps cost here, as a share of the first objective. No pattern can gain more."""
-        if not self.relaxed.solved:
-            return np.inf
-        return (self.value - self.relaxed.merit(self.goal)) / self.first_objective_size
+        """That excess as a share of the first objective, or at an end of the front, of the end's own."""
+        if self.goal.price or not self.relaxed.solved:
+            return self.excess / self.first_objective_size
+        return self.excess / max(abs(self.relaxed.merit(self.goal)), 1e-12)
 
     @property
     def least_gain(self) -> float:

@@ -18,14 +18,14 @@ from hybridopf.exact.methods.rounding import steps_of, towards
 from hybridopf.exact.methods.solver import Mode
 from hybridopf.exact.model.program import Program
 from hybridopf.numerics.jit import kernel
-from hybridopf.numerics.lanes import allocate
+from hybridopf.numerics.lanes import allocate, splat
 from tests.exact.test_back_ends import FORMS, bowl
 from tests.helpers import QUICK, write_model
 
 
 @kernel
 def run_tape(tape, slots, multipliers):
-    replay(tape, slots, multipliers)
+    replay(tape, slots, multipliers, splat(1.0))
 
 
 def assert_derivatives_agree(text, x, rng):
@@ -70,10 +70,11 @@ def solve_alone(model, threads=1, count=1):
     return solver.solve(Starts(*(np.tile(row, (count, 1)) for row in rows)))
 
 
-def test_it_goes_down_from_near_a_maximum():
+@pytest.mark.parametrize("size", [1, 1e9])
+def test_it_goes_down_from_near_a_maximum_whatever_the_objectives_size(size):
     model = bowl()
     model.x.bounds = -3, 3
-    model.objective.set_value(pyo.cos(2 * model.x))
+    model.objective.set_value(size * pyo.cos(2 * model.x))
     assert abs(solve_alone(model).x[0, 0]) == pytest.approx(np.pi / 2)
 
 

@@ -76,10 +76,10 @@ def test_the_flat_tail_of_vdev_is_as_cheap_as_bonmins():
     assert np.interp(0.08638, front["vdev"], front["cost"]) < 868.65 * 1.002 and front["vdev"].min() < 0.08544
 
 
-def test_parallel_taps_go_far_apart_at_the_end_of_the_57_bus_front():
-    """Relaxed, both 24–25 taps stand at 1.0125. A search that stays near that ends above 9.86 MW."""
+def test_breeding_beats_the_beam_alone_where_taps_are_parallel():
+    """A beam of 64 ends at 9.8552 MW: it keeps each tap within a position and a half of its relaxed value."""
     front = hybridopf.solve(hybridopf.load("ieee57", "loss"), generations=5, validation=False).front
-    assert front["loss"][0] < 9.855 and abs(front["tap_24_25"][0] - front["tap_24_25_2"][0]) > 0.05
+    assert front["loss"][0] < 9.8546
 
 
 def test_the_gap_is_split_into_the_steps_and_the_search(problem, solver):

@@ -37,7 +37,7 @@ CONVERGED, DIVERGED, UNDECIDED, _RUNNING = range(4)
 FIXED, LEVEL, STIFFNESS, PULL, CHANGE, Y_CHANGE = range(6)
 PRESENT, LIMIT, S, Z, ERROR, S_CHANGE, Z_CHANGE, AIM = range(8)
 ROWS = 8
-ITERATION, DAMPING, OWNER, FIRST_MU = range(4)
+ITERATION, DAMPING, OWNER, FIRST_MU, WEIGHT = range(5)
 
 _Z_PER_S = 1e3  # a typical multiplier over a typical slack
 _PINNED = 1e30  # on the diagonal, for a fixed variable
@@ -57,6 +57,7 @@ class Programs(NamedTuple):
     lower: Floats  # of the variables
     upper: Floats
     first_mu: Floats
+    weight: Floats  # of the objective
     outcomes: Floats  # the status, the objective and the iterations
 
 
@@ -83,7 +84,7 @@ class Work(NamedTuple):
 
 def allocate_work(tape: Tape, ordering: Ordering) -> Work:
     size, pivots = tape.one - 1, max(len(ordering.first) - 1, 0)
-    lengths = tape.size, size, ROWS * size, 2 * ROWS * size, 4 * (pivots + len(ordering.below)), 2 * pivots, 4
+    lengths = tape.size, size, ROWS * size, 2 * ROWS * size, 4 * (pivots + len(ordering.below)), 2 * pivots, 5
     return Work(*map(allocate, lengths))
 
 
@@ -112,6 +113,7 @@ def _place(programs: Programs, shape: Shape, work: Work, row: int, slot: int) ->
         work.sides[ROWS * k + LIMIT, slot] = limit
     state = work.state
     state[ITERATION, slot] = state[DAMPING, slot] = 0.0
+    state[WEIGHT, slot] = programs.weight[row]
     state[OWNER, slot], state[FIRST_MU, slot] = row, programs.first_mu[row]
 
 
@@ -290,7 +292,7 @@ def solve(
             if state[OWNER, slot] < 0 and waiting < len(programs.x):
                 _place(programs, shape, work, waiting, slot)
                 waiting, busy = waiting + stride, busy + 1
-        replay(tape, work.slots, work.y)
+        replay(tape, work.slots, work.y, load(state, WEIGHT))
         primal_error, dual_error, mu, count = _measure(tape, shape, work)
         for slot in range(LANES):
             status = _status(shape, work, slot, lane(primal_error, slot), lane(dual_error, slot), lane(mu, slot))

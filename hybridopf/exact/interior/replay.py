@@ -6,7 +6,7 @@ from hybridopf.exact.interior import graph
 from hybridopf.exact.interior.tape import Tape
 from hybridopf.numerics.arrays import Floats
 from hybridopf.numerics.jit import step
-from hybridopf.numerics.lanes import LANES, load, store
+from hybridopf.numerics.lanes import LANES, Lanes, load, store
 from hybridopf.powerflow.equations import cos_sin
 
 
@@ -27,17 +27,18 @@ def _seldom_used(kind: int, x: float, exponent: float) -> tuple[float, float, fl
 
 
 @step
-def replay(tape: Tape, slots: Floats, multipliers: Floats) -> None:
+def replay(tape: Tape, slots: Floats, multipliers: Floats, weight: Lanes) -> None:
     """Fill the slots from the variables' values in the first ones.
 
-    With a multiplier for each variable and each constraint, a variable's adjoint is the Lagrangian's slope in it.
+    The Lagrangian has the objective with this weight, and a multiplier for each variable and each constraint.
+    A variable's adjoint is its slope in that variable.
     """
     for slot in range(tape.variables, tape.size):
         store(slots, slot, 0.0)
     for k in range(len(multipliers)):
         store(slots, tape.adjoints + k, load(multipliers, k))
     store(slots, tape.one, 1.0)
-    store(slots, tape.adjoints + tape.one - 1, 1.0)
+    store(slots, tape.adjoints + tape.one - 1, weight)
     operations = functions = 0
     for stage in range(len(tape.stages)):
         for k in range(operations, tape.stages[stage, 0]):

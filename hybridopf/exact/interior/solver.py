@@ -18,6 +18,7 @@ from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.numerics.lanes import LANES
 
 _STATUS = {method.CONVERGED: SOLVED, method.DIVERGED: DIVERGED, method.UNDECIDED: "iteration limit"}
+_SCALED_SIZE, _LARGE = 1e3, 1e6  # of an objective, as the tolerances are absolute; and of a multiplier
 _WILD = 1e8  # multipliers beyond this come from a program without interior, and are no start for another
 _MU_WITHOUT_MULTIPLIERS = 0.1
 
@@ -29,8 +30,9 @@ class Accuracy(NamedTuple):
     retries: bool  # without the multipliers, where the start with them fails
 
 
-EXACT = Accuracy(1e-9, 1e-2, 60, retries=True)
+EXACT = Accuracy(1e-9, 1e-2, 100, retries=True)
 ROUGH = Accuracy(1e-7, 1e-3, 30, retries=False)  # enough to rank the patterns of steps
+_NO_ITERATIONS = EXACT._replace(most_iterations=0)
 
 
 class Starts(NamedTuple):
@@ -40,6 +42,9 @@ class Starts(NamedTuple):
     duals: Floats  # of the variables' bounds, then of the constraints; zeros where they are not known
     lower: Floats
     upper: Floats
+
+    def take(self, rows: Ints) -> "Starts":
+        return Starts._make(own[rows] for own in self)
 
 
 class Ends(NamedTuple):
@@ -66,7 +71,7 @@ class WarmSolver:
 
         # A solve of no iterations needs no ordering, and leaves the derivatives in the slots.
         pinned = Starts(x[None], np.zeros((1, self.quantities)), x[None], x[None])
-        self.solve(pinned, EXACT._replace(most_iterations=0))
+        self._iterate(pinned, np.ones(1), _NO_ITERATIONS)
         slopes = self._work[0].slots[entries.slot, 0]
         is_equality = np.r_[np.zeros(len(x), bool), graph.row_lower == graph.row_upper]
         self._ordering = analyse(entries, slopes, is_equality, ~is_parameter & ~may_be_pinned)
@@ -89,23 +94,28 @@ class WarmSolver:
         return Starts(*map(np.array, zip(*rows, strict=True)))
 
     def solve(self, starts: Starts, accuracy: Accuracy = EXACT) -> Ends:
-        largest = np.abs(starts.duals).max(axis=1, initial=0)
-        is_warm = (largest > 0) & (largest < _WILD)
-        ends = self._iterate(starts, is_warm, accuracy)
-        if accuracy.retries and len(again := np.flatnonzero(is_warm & (ends.status != method.CONVERGED))):
-            second = self._iterate(Starts(*(own[again] for own in starts)), np.zeros(len(again), bool), accuracy)
-            for own, new in zip(ends, second, strict=True):
-                own[again] = new
+        largest, weights = np.abs(starts.duals).max(axis=1, initial=0), np.ones(len(starts.x))
+        if len(rows := np.flatnonzero((largest == 0) | (largest > _LARGE))):  # the objective may need scaling down
+            sizes = np.abs(self._iterate(starts.take(rows), weights[rows], _NO_ITERATIONS).value)
+            weights[rows] = _SCALED_SIZE / np.where((sizes > 10 * _SCALED_SIZE) & (sizes < np.inf), sizes, _SCALED_SIZE)
+        is_warm = (largest > 0) & (weights * largest < _WILD)
+        ends = self._iterate(starts._replace(duals=np.where(is_warm[:, None], starts.duals, 0.0)), weights, accuracy)
+        if accuracy.retries and len(rows := np.flatnonzero(is_warm & (ends.status != method.CONVERGED))):
+            again = starts.take(rows)._replace(duals=np.zeros((len(rows), self.quantities)))
+            for own, new in zip(ends, self._iterate(again, weights[rows], accuracy), strict=True):
+                own[rows] = new
+        ends.value[ends.status != method.CONVERGED] = np.inf
         return ends
 
-    def _iterate(self, starts: Starts, is_warm: Bools, accuracy: Accuracy) -> Ends:
+    def _iterate(self, starts: Starts, weights: Floats, accuracy: Accuracy) -> Ends:
         lower, upper = np.ascontiguousarray(starts.lower), np.ascontiguousarray(starts.upper)
         programs = method.Programs(
             x=np.clip(starts.x, lower, upper),
-            y=np.where(is_warm[:, None], starts.duals, 0.0),
+            y=starts.duals * weights[:, None],
             lower=lower,
             upper=upper,
-            first_mu=np.where(is_warm, accuracy.first_mu, _MU_WITHOUT_MULTIPLIERS),
+            first_mu=np.where(starts.duals.any(axis=1), accuracy.first_mu, _MU_WITHOUT_MULTIPLIERS),
+            weight=weights,
             outcomes=np.zeros((len(lower), 3)),
         )
         threads = max(min(self._threads, math.ceil(len(lower) / LANES)), 1)
@@ -116,8 +126,8 @@ class WarmSolver:
         for other in others:
             other.result()
         status, value, iterations = programs.outcomes.T
-        value = np.where(status == method.CONVERGED, value, np.inf)
-        return Ends(np.clip(programs.x, lower, upper), programs.y, status.astype(int), value, iterations.astype(int))
+        x, duals = np.clip(programs.x, lower, upper), programs.y / weights[:, None]
+        return Ends(x, duals, status.astype(int), value, iterations.astype(int))
 
     def _shape(self, lower: Floats, upper: Floats, accuracy: Accuracy) -> method.Shape:
         is_free, is_inequality = lower < upper, self._row_lower < self._row_upper

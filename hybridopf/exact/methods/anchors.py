@@ -9,7 +9,7 @@ import numpy as np
 
 from hybridopf.errors import InputError, listing
 from hybridopf.exact.methods.agreement import check_forms
-from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.methods.solver import Ipopt, Mode
 from hybridopf.exact.model.goal import Goal, Solution
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem import Problem
@@ -76,7 +76,9 @@ def find_anchors(ipopt: Ipopt) -> Payoff:
     anchors, waiting = list(first.anchors), [k for k, anchor in enumerate(first.anchors) if anchor.solved]
     for concession in _CONCESSIONS:
         goals = [_second_stage(first, k, concession) for k in waiting]
-        for k, goal, solution in zip(list(waiting), goals, ipopt.solve(goals), strict=True):
+        with ipopt.using(Mode.IPOPT):  # these goals have almost no interior, which needs IPOPT's safeguards
+            solutions = ipopt.solve(goals)
+        for k, goal, solution in zip(list(waiting), goals, solutions, strict=True):
             if solution.solved:
                 waiting.remove(k)
                 anchors[k] = min(solution, anchors[k], key=lambda candidate: candidate.merit(goal))
