@@ -27,7 +27,7 @@ from hybridopf.search.algorithms import ALGORITHMS
 from hybridopf.search.checkpoint import Checkpoint
 from hybridopf.search.monitor import Monitor, Progress
 from hybridopf.search.settings import FIRST_RELEASE, Resolved, make_settings
-from hybridopf.search.warming import in_background, warm_evolution
+from hybridopf.search.warming import in_background, warm_evolution, warm_interior_points
 from hybridopf.storage.files import PathLike, to_json, write_file
 
 
@@ -160,6 +160,8 @@ def _run(
     monitor = Monitor(progress)
     try:
         with solvers_started(problem, settings, uses_ipopt=settings.seeding != "none" or settings.validation):
+            if settings.has_warm_solver:
+                in_background(warm_interior_points())
             in_background(warm_evolution(problem, settings.threads or default_threads(problem)))
             from hybridopf.search.run import run
 

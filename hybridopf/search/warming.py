@@ -34,6 +34,12 @@ def warm_power_flow(problem: Problem) -> Callable[[], None]:
     return calls
 
 
+def warm_interior_points() -> Callable[[], None]:
+    from hybridopf.exact.interior.solver import warm_up
+
+    return warm_up
+
+
 def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
     from hybridopf.evolution import operators
     from hybridopf.evolution.archive import Archive

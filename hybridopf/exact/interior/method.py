@@ -15,6 +15,7 @@ from hybridopf.exact.interior.ordering import Ordering
 from hybridopf.exact.interior.replay import replay
 from hybridopf.exact.interior.tape import Tape
 from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.atomics import take_next
 from hybridopf.numerics.jit import kernel, step
 from hybridopf.numerics.lanes import (
     LANES,
@@ -281,17 +282,20 @@ def _status(shape: Shape, work: Work, slot: int, primal_error: float, dual_error
 
 
 @kernel
-def solve(
-    tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work: Work, first: int, stride: int
-) -> None:
-    """Solve the programs first, first + stride, and so on."""
-    state, waiting, busy = work.state, first, 0
+def solve(tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work: Work, queue: Ints) -> None:
+    """Solve programs until none is left. `queue` counts those that this or another thread has taken."""
+    state, busy, is_drained = work.state, 0, False
     store(state, OWNER, -1.0)
-    while busy or waiting < len(programs.x):
+    while busy or not is_drained:
         for slot in range(LANES):
-            if state[OWNER, slot] < 0 and waiting < len(programs.x):
-                _place(programs, shape, work, waiting, slot)
-                waiting, busy = waiting + stride, busy + 1
+            if state[OWNER, slot] < 0 and not is_drained:
+                row = take_next(queue, 0)
+                is_drained = row >= len(programs.x)
+                if not is_drained:
+                    _place(programs, shape, work, row, slot)
+                    busy += 1
+        if not busy:
+            return
         replay(tape, work.slots, work.y, load(state, WEIGHT))
         primal_error, dual_error, mu, count = _measure(tape, shape, work)
         for slot in range(LANES):

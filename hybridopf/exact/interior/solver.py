@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hybridopf.exact.interior import method
-from hybridopf.exact.interior.graph import Graph, Unsupported
+from hybridopf.exact.interior.graph import Graph
 from hybridopf.exact.interior.ordering import Ordering, analyse
 from hybridopf.exact.interior.tape import record
 from hybridopf.exact.ipopt.answer import DIVERGED, SOLVED, Answer
-from hybridopf.exact.ipopt.backend import Request
-from hybridopf.exact.model.program import Program
 from hybridopf.numerics.arrays import Bools, Floats, Ints
+from hybridopf.numerics.helpers import share
 from hybridopf.numerics.lanes import LANES
+
+if TYPE_CHECKING:  # it imports Pyomo, which compiling need not wait for
+    from hybridopf.exact.ipopt.backend import Request
 
 _STATUS = {method.CONVERGED: SOLVED, method.DIVERGED: DIVERGED, method.UNDECIDED: "iteration limit"}
 _SCALED_SIZE, _LARGE = 1e3, 1e6  # of an objective, as the tolerances are absolute; and of a multiplier
@@ -65,7 +66,6 @@ class WarmSolver:
         self._row_lower, self._row_upper = graph.row_lower.copy(), graph.row_upper.copy()
         self.quantities = graph.objective  # the number of variables and constraints
         self._threads = threads
-        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
         self._ordering = Ordering(*np.zeros((len(Ordering._fields), 0), np.uint32))
         self._work = [self._allocate_work()]  # for each thread
 
@@ -80,15 +80,12 @@ class WarmSolver:
     def _allocate_work(self) -> method.Work:
         return method.allocate_work(self._tape, self._ordering)
 
-    def close(self) -> None:
-        self._pool.shutdown()
-
-    def answer(self, requests: Sequence[Request]) -> list[Answer]:
+    def answer(self, requests: Sequence["Request"]) -> list[Answer]:
         ends = self.solve(self.starts(requests))
         rows = zip(ends.status.tolist(), ends.x, ends.duals, strict=True)
         return [Answer(_STATUS[status], x.copy(), duals.copy()) for status, x, duals in rows]
 
-    def starts(self, requests: Sequence[Request]) -> Starts:
+    def starts(self, requests: Sequence["Request"]) -> Starts:
         unknown = np.zeros(self.quantities)
         rows = ((own.x, unknown if own.duals is None else own.duals, own.lower, own.upper) for own in requests)
         return Starts(*map(np.array, zip(*rows, strict=True)))
@@ -121,10 +118,8 @@ class WarmSolver:
         threads = max(min(self._threads, math.ceil(len(lower) / LANES)), 1)
         self._work += [self._allocate_work() for _ in range(threads - len(self._work))]
         shared = self._tape, self._ordering, self._shape(lower, upper, accuracy), programs
-        others = [self._pool.submit(method.solve, *shared, self._work[k], k, threads) for k in range(1, threads)]
-        method.solve(*shared, self._work[0], 0, threads)
-        for other in others:
-            other.result()
+        queue = np.zeros(1, np.int64)
+        share(method.solve, [(*shared, work, queue) for work in self._work[:threads]])
         status, value, iterations = programs.outcomes.T
         x, duals = np.clip(programs.x, lower, upper), programs.y / weights[:, None]
         return Ends(x, duals, status.astype(int), value, iterations.astype(int))
@@ -142,9 +137,7 @@ class WarmSolver:
         return method.Shape(self._row_lower, self._row_upper, quantity.astype(np.uint32), sign, *limits)
 
 
-def open_warm_solver(program: Program, threads: int) -> WarmSolver | None:
-    """Return a program's warm solver, unless it has an expression that only IPOPT takes."""
-    try:
-        return WarmSolver(program.written.text, program.flat, *program.pinned_variables(), threads)
-    except Unsupported:
-        return None
+def warm_up() -> None:
+    """Have the method compiled, on the program min x with x = 1."""
+    never = np.zeros(1, bool)
+    WarmSolver("g\n1 1\nr\n4 1\nJ0 1\n0 1\nG0 1\n0 1\n", np.zeros(1), never, never, threads=1)

@@ -5,7 +5,7 @@ import os
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -90,8 +90,6 @@ class Ipopt:
 
     def __exit__(self, *_: object) -> None:
         self.backend.close()
-        for solver in filter(None, self._warm_solvers.values()):
-            solver.close()
 
     @contextmanager
     def using(self, mode: Mode) -> Iterator[None]:
@@ -102,12 +100,16 @@ class Ipopt:
             self.mode = before
 
     def warm_solver(self, program: Program) -> "WarmSolver | None":
-        """Return a program's warm solver. There is none beside a user's own executable."""
-        if program not in self._warm_solvers:
-            from hybridopf.exact.interior.solver import open_warm_solver
+        """Return a program's warm solver, unless it has an expression for IPOPT alone, or the user chose a solver."""
+        if program not in self._warm_solvers and self.backend.is_embedded:
+            from hybridopf.exact.interior.graph import Unsupported
+            from hybridopf.exact.interior.solver import WarmSolver
 
-            self._warm_solvers[program] = open_warm_solver(program, self.threads) if self.backend.is_embedded else None
-        return self._warm_solvers[program]
+            self._warm_solvers[program] = None
+            with suppress(Unsupported):
+                text, pinned = program.written.text, program.pinned_variables()
+                self._warm_solvers[program] = WarmSolver(text, program.flat, *pinned, self.threads)
+        return self._warm_solvers.get(program)
 
     @property
     def in_flight(self) -> int:
