@@ -15,8 +15,8 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "version", "errors", "numerics", "storage", "network", "powerflow", "problem", "tables",
-    "exact.ipopt", "exact.model", "exact.methods", "evolution", "analysis", "search", "proof", "verdicts",
-    "output", "api", "studies", "cli",
+    "exact.ipopt", "exact.interior", "exact.model", "exact.methods", "evolution", "analysis", "search", "proof",
+    "verdicts", "output", "api", "studies", "cli",
 ]  # fmt: skip
 
 
