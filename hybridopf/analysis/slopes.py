@@ -4,8 +4,8 @@ import numpy as np
 
 from hybridopf.numerics.arrays import Floats
 
-_NEIGHBOURS_FOR_EACH = 8  # objective, in the plane that is fitted above two
-_FLAT = 0.05  # neighbours that spread less in one direction than this share of another's do not fix a plane
+_NEIGHBOURS_FOR_EACH = 4  # coefficient of the surface that is fitted above two objectives
+_FLAT = 0.05  # neighbours that spread less in one direction than this share of another's fix no surface
 
 
 def objective_spans(front: Floats) -> Floats:
@@ -18,8 +18,8 @@ def objective_spans(front: Floats) -> Floats:
 def front_slopes(front: Floats) -> Floats:
     """Estimate at each point how much the first objective rises for each unit less of each other one.
 
-    With two objectives it is the secant through the two neighbours. Above two, it is a plane fitted to the nearest
-    points. It is NaN where they are too few or lie on a line.
+    With two objectives it is the secant through the two neighbours. Above two, it is that of a surface fitted to
+    the nearest points. It is NaN where they are too few or lie on a line.
     """
     count, objectives = front.shape
     slopes = np.full((count, objectives - 1), np.nan)
@@ -28,15 +28,27 @@ def front_slopes(front: Floats) -> Floats:
         padded = front[np.r_[order[0], order, order[-1]]]
         rise, fall = (padded[2:] - padded[:-2]).T
         slopes[order, 0] = -rise / np.where(fall < 0, fall, np.nan)
-    elif objectives > 2 and count > 2 * objectives:
+    elif objectives > 2 and count >= 2 * _terms(objectives):
         span = objective_spans(front)
         for row, point in enumerate(front):
             slopes[row] = _fitted_slopes((front - point) / span) * span[0] / span[1:]
     return slopes
 
 
+def _terms(objectives: int) -> int:
+    """Count the coefficients of a quadratic in all objectives but one."""
+    return objectives * (objectives + 1) // 2
+
+
 def _fitted_slopes(offsets: Floats) -> Floats:
-    near = offsets[np.linalg.norm(offsets, axis=1).argsort()[: _NEIGHBOURS_FOR_EACH * offsets.shape[1]]]
-    near = near - near.mean(axis=0)
-    slopes, _, _, spreads = np.linalg.lstsq(near[:, 1:], -near[:, 0])
-    return slopes if spreads[-1] > _FLAT * spreads[0] else np.full(len(slopes), np.nan)
+    """Fit the first objective as a quadratic in the others, the nearest points weighing most."""
+    distance = np.linalg.norm(offsets, axis=1)
+    nearest = distance.argsort()[: _NEIGHBOURS_FOR_EACH * _terms(offsets.shape[1])]
+    first, others, distance = offsets[nearest, 0], offsets[nearest, 1:], distance[nearest]
+    spreads = np.linalg.svd(others - others.mean(axis=0), compute_uv=False)
+    if spreads[-1] <= _FLAT * spreads[0]:
+        return np.full(others.shape[1], np.nan)
+    i, j = np.triu_indices(others.shape[1])
+    terms = np.column_stack([others, others[:, i] * others[:, j], np.ones(len(others))])
+    weights = 1 / (distance + 0.3 * distance.max())
+    return -np.linalg.lstsq(terms * weights[:, None], first * weights)[0][: others.shape[1]]

@@ -59,7 +59,7 @@ def _distance(summary: Summary, missed: set[str]) -> str:
 
 def _proven(summary: Summary, folder: str) -> str:
     if not (proof := summary.get("proof")):
-        return f"nothing is proven until you run `hybridopf bound {folder}`"
+        return f"nothing is proven yet (try `hybridopf bound {folder}`)"
     if (gap := proof["front_gap_percent"]) is not None:
         what = "it" if summary["points"] == 1 else "any of them"
         where = " in every objective" if len(summary["objectives"]) > 1 else ""

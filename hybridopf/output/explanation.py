@@ -24,7 +24,8 @@ class Explanation:
     settings: pd.DataFrame
 
     def __repr__(self) -> str:
-        tables = [table.to_string() for table in (self.rates, self.limits) if len(table)]
+        shown = [table for table in (self.rates, self.limits.round({"value": 5})) if len(table)]
+        tables = [table.rename_axis(None).to_string(float_format="{:z.6g}".format) for table in shown]
         return "\n\n".join([f"Point {self.row}. {self.remark}", *tables])
 
 

@@ -117,9 +117,10 @@ def test_the_vertical_end_of_a_front_warns_that_its_rate_does_not_reach_far():
     assert "hardly" not in result.explain().remark
 
 
-def test_the_slope_of_a_surface_is_that_of_its_plane_and_a_line_has_none():
+def test_the_slopes_of_a_curved_surface_are_found_and_a_line_has_none():
     others = np.random.default_rng(1).random((60, 2)) * [5, 0.1]
-    assert front_slopes(np.c_[900 - others @ [30, 400], others]) == pytest.approx(np.tile([30, 400], (60, 1)))
+    first = 900 - others @ [30, 400] + others**2 @ [2, 500]
+    assert front_slopes(np.c_[first, others]) == pytest.approx([30, 400] - others * [4, 1000])
     assert np.isnan(front_slopes(np.c_[-others[:, 0], others[:, 0], 2 * others[:, 0]])).all()
     assert np.isnan(front_slopes(np.array([[1.0, 2.0]]))).all()
 

@@ -15,7 +15,7 @@ def summary(finished):
 def test_a_run_ends_with_one_sentence_on_its_points_distance_and_proof(cli, finished, summary):
     last = cli("resume", finished).out.splitlines()[-1]
     assert last.startswith(f"Found {summary['points']} feasible points, close to the reference (typically 0.0")
-    assert last.endswith(f"nothing is proven until you run `hybridopf bound {finished}`.") and ". " not in last
+    assert last.endswith(f"nothing is proven yet (try `hybridopf bound {finished}`).") and ". " not in last
 
 
 @pytest.mark.parametrize(

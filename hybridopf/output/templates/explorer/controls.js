@@ -58,6 +58,7 @@ function drawControls() {
 
 function markPickedControls() {
   if (byId("along").hidden) return;
-  Plotly.relayout("controls", { shapes: pickedLine(sortedPoints().indexOf(picked)) });
-  Plotly.relayout("one-control", { shapes: pickedLine(front.values[picked][alongFront()]) });
+  const move = (id, x) => Plotly.relayout(id, { "shapes[0].x0": x, "shapes[0].x1": x });
+  move("controls", sortedPoints().indexOf(picked));
+  move("one-control", front.values[picked][alongFront()]);
 }

@@ -2,7 +2,7 @@
 
 const OVERLAY_COLOURS = ["#C2185B", "#6A3D9A", "#8C510A", "#000000"];
 const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725"];
-const HAS_WEBGL = Boolean(window.WebGLRenderingContext && document.createElement("canvas").getContext("webgl"));
+const hasWebGl = () => Boolean(window.WebGLRenderingContext && document.createElement("canvas").getContext("webgl"));
 const chosenAxes = () => ["across", "up", "colour"].map((id) => byId(id).selectedIndex);
 
 function describe(point) {
@@ -175,7 +175,7 @@ function drawConvergence() {
 
 function drawFront() {
   const count = front.objectives.length;
-  const views = { front: count > 1 || Boolean(front.convergence), space: count > 2 && HAS_WEBGL, parallel: count > 3 };
+  const views = { front: count > 1 || Boolean(front.convergence), space: count === 3 && hasWebGl(), parallel: count > 3 };
   for (const [id, isShown] of Object.entries(views)) byId(id).hidden = !isShown;
   if (views.front) (count > 1 ? drawPlane : drawConvergence)();
   if (views.space) drawSpace();

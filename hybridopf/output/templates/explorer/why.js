@@ -6,6 +6,7 @@ let showsAllLimits = false;
 function showRemark() {
   const prices = front.prices[picked], priced = Object.keys(front.prices).map(Number).filter((k) => front.prices[k].rates);
   if (prices) return byId("remark").replaceChildren(prices.remark);
+  if (!priced.length && front.slopes) return byId("remark").replaceChildren("There was no time to price this point.");
   if (!priced.length) return byId("remark").replaceChildren("This page has no prices. The report of a run has them.");
   const spans = range(front.objectives.length).map((k) => extent(k, 0)).map(([low, high]) => high - low);
   const distance = (other) => Math.hypot(...spans.map((span, k) => (front.values[other][k] - front.values[picked][k]) / span));
