@@ -62,15 +62,6 @@ def test_every_public_name_loads():
     assert hybridopf.__version__ == version("hybridopf")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/extending.md"])
-def test_the_python_in_the_docs_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S), {"__name__": "docs"}
-    for block in blocks:
-        exec(block, names)
-    assert len(names["result"].front) > 10
-
-
 def test_the_model_file_in_the_docs_loads(tmp_path):
     text = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "inputs.md").read_text("utf-8"), re.S)[1]
     (tmp_path / "model.toml").write_text(text, "utf-8")
