@@ -27,8 +27,7 @@ def most_points(problem: Definition) -> int:
 def packed(values: ArrayLike, kind: str = "<f4") -> dict[str, Any]:
     """Encode an array as text. Unlike JSON's numbers, it keeps NaN and infinity, and is read at once."""
     array = np.asarray(values, kind)
-    width = array.shape[1] if array.ndim == 2 else None
-    return {"packed": base64.b64encode(array.tobytes()).decode(), "bytes": array.itemsize, "width": width}
+    return {"packed": base64.b64encode(array.tobytes()).decode(), "bytes": array.itemsize, "shape": array.shape}
 
 
 def explorable(
@@ -81,7 +80,7 @@ def _controls(problem: Definition) -> dict[str, Any]:
         "names": frame.index.tolist(),
         "units": frame["unit"].tolist(),
         "stepped": frame["stepped"].tolist(),
-        "candidates": problem.controls.candidates.tolist(),
+        "isCandidate": np.isin(np.arange(len(frame)), problem.controls.candidates).tolist(),
         "kinds": [kind.plural for kind in problem.controls.kinds],
         "lower": packed(frame["lower"], "<f8"),
         "upper": packed(frame["upper"], "<f8"),

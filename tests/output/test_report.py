@@ -9,7 +9,7 @@ from hybridopf.output import explorer
 from hybridopf.output.digest import TextTable
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
-from tests.helpers import ROOT, tiny
+from tests.helpers import ROOT, tiny, write_model
 from tests.output.browser import CHROMIUM, Browser
 
 LABEL = "</script><b id=x>$a_$</b>"
@@ -70,7 +70,8 @@ def test_clicking_a_point_shows_what_python_explains(browser, finished, tmp_path
 
 def test_four_objectives_are_picked_on_parallel_axes_and_users_text_stays_text(browser, tmp_path, monkeypatch):
     own = hybridopf.Objective("top", lambda state: state.vm.max(axis=1), label=LABEL, unit=LABEL)
-    problem = hybridopf.load(tiny(), ["cost", "loss", "vdev", own])
+    model = write_model(tmp_path, "[[svcs]]\ncount = 1\nbuses = [3, 4]\nrange = [-5, 5]")
+    problem = hybridopf.load(model, ["cost", "loss", "vdev", own])
     result = hybridopf.solve(problem, algorithm="spdea", generations=10, validation=False)
     monkeypatch.setattr(explorer, "_MOST_NUMBERS", 700)
     result.report(tmp_path / "r.html", overlay={LABEL: result.front[:2]})
@@ -83,6 +84,8 @@ def test_four_objectives_are_picked_on_parallel_axes_and_users_text_stays_text(b
     row = int(browser.value('byId("row").value'))
     assert result.front["cost"][row] == browser.value("most(column(front.values, 0))")
     assert float(dict(browser.cells("#settings div"))["vg_2 (pu)"]) == result.front["vg_2"][row]
+    placed = [name for name in ("svc_3", "svc_4") if result.front[name][row]]
+    assert [cells[0] for cells in browser.cells("#devices tr")[1:]] == placed and len(placed) == 1
     assert_sound(browser)
 
 

@@ -10,8 +10,8 @@ function unpack(key, value) {
   const text = atob(value.packed), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   const numbers = value.bytes === 8 ? new Float64Array(bytes.buffer) : new Float32Array(bytes.buffer);
-  if (!value.width) return numbers;
-  return range(numbers.length / value.width).map((row) => numbers.subarray(row * value.width, (row + 1) * value.width));
+  const [rows, width] = value.shape;
+  return width === undefined ? numbers : range(rows).map((row) => numbers.subarray(row * width, (row + 1) * width));
 }
 
 const range = (count) => Array.from({ length: count }, (_, i) => i);
@@ -34,6 +34,9 @@ const plain = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;"
 const fronts = JSON.parse(byId("data").textContent, unpack);
 let front; // the one that is shown
 let picked; // a position in its arrays; front.rows has the row of front.csv
+
+// Whether a control is a candidate place at which a point has no device.
+const isVacant = (point, control) => front.controls.isCandidate[control] && front.settings[point][control] === 0;
 
 function axis(title, more) {
   const ticks = { exponentformat: "none", zeroline: false, gridcolor: "#ececec", automargin: true };

@@ -14,7 +14,6 @@ function pickedLine(x) {
 // Each point has a column of equal width, as a front may crowd at one end.
 function drawAllControls() {
   const { names, kinds, lower, upper } = front.controls, kind = byId("kind").value, order = sortedPoints();
-  const candidates = new Set(front.controls.candidates), isVacant = (point, k) => candidates.has(k) && front.settings[point][k] === 0;
   const shown = range(names.length).filter((k) => (kind === ALL_KINDS || kinds[k] === kind) && !order.every((point) => isVacant(point, k)));
   const share = (point, k) => (isVacant(point, k) ? null : (100 * (front.settings[point][k] - lower[k])) / (upper[k] - lower[k]));
   const z = shown.map((k) => order.map((point) => share(point, k)));

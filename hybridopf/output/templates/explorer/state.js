@@ -49,23 +49,23 @@ function drawState() {
 }
 
 // Rows of name, unit and value: the objectives, the outputs that the power flow gives, and the controls.
-function settingRows() {
+function settingRows(withVacant) {
   const { units, solvedUnits } = front.network, { names, units: controlUnits } = front.controls;
   return [
     ...front.objectives.map(({ name, unit }, k) => [name, unit, front.values[picked][k]]),
     ...solvedUnits.map((unit, k) => [`pg_${units[unit]}`, "MW", front.solvedOutputs[picked][k]]),
-    ...names.map((name, k) => [name, controlUnits[k], front.settings[picked][k]]),
+    ...names.map((name, k) => [name, controlUnits[k], front.settings[picked][k]]).filter((_, k) => withVacant || !isVacant(picked, k)),
   ];
 }
 
 function showSettings() {
   const line = ([name, unit, value]) => element("div", "", [element("span", unit ? `${name} (${unit})` : name), element("span", String(value))]);
-  byId("settings").replaceChildren(...settingRows().map(line));
+  byId("settings").replaceChildren(...settingRows(false).map(line));
 }
 
 function settingsCsv() {
   const cell = (name) => `"${name.replace(/^[=+\-@]/, "'$&").replace(/"/g, '""')}"`; // never a spreadsheet's formula
-  const rows = settingRows();
+  const rows = settingRows(true);
   return `${column(rows, 0).map(cell).join(",")}\n${column(rows, 2).join(",")}\n`;
 }
 

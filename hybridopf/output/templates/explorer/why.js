@@ -36,7 +36,15 @@ function showLimits() {
   byId("price-hint").textContent = !rows.length ? "No limit binds." : front.prices[picked]?.rates ? meaning : "";
 }
 
+function showDevices() {
+  const { names, units, isCandidate } = front.controls;
+  const placed = range(names.length).filter((k) => isCandidate[k] && !isVacant(picked, k));
+  byId("devices-part").hidden = !isCandidate.includes(true);
+  fillTable("devices", ["", "size", ""], placed.map((k) => [names[k], digits(front.settings[picked][k], 5), units[k]]));
+}
+
 function showWhy() {
+  showDevices();
   showRemark();
   showRates();
   showLimits();
