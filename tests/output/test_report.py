@@ -9,7 +9,7 @@ from hybridopf.output import explorer
 from hybridopf.output.digest import TextTable
 from hybridopf.output.result import csv_text
 from hybridopf.output.typeset import latex, markdown
-from tests.helpers import ROOT, tiny, write_model
+from tests.helpers import ROOT, write_model
 from tests.output.browser import CHROMIUM, Browser
 
 LABEL = "</script><b id=x>$a_$</b>"
