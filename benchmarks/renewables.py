@@ -194,7 +194,7 @@ def race(seconds: str = "30", seeds: str = "3", algorithms: str = "hybrid,epsilo
         workers=1,
         out=Path("results", "benchmarks", "facts-race"),
     )
-    figures = {"hypervolume_share": ".4f", "igd_plus": ".4f", "least_cost": ".3f", "least_loss": ".4f"}
+    figures = {"hypervolume_share": ".4f", "igd_plus": ".2%", "least_cost": ".3f", "least_loss": ".4f"}
     figures |= {"points": ".0f", "nlp_solves": ".0f", "seconds": ".0f"}
     heading(f"ieee30-facts, cost against loss: medians of {seeds} seeds", "Method", *figures, "Range of the share")
     for method, runs in study.runs.groupby("method", sort=False):

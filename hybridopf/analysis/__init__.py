@@ -1,1 +1,1 @@
-"""Judging points and fronts: indicators, validation, the compromise, replays and modal analysis."""
+"""Measuring points and fronts: indicators, the reference, prices and slopes, modal analysis and a network's layout."""

@@ -189,7 +189,7 @@ def _draw(problem: Problem, points: pd.DataFrame, results: dict[str, Result | No
         Layer(
             method,
             result.front[problem.objective_names].to_numpy(),
-            {"marker": ".", "markersize": 3, "color": colours[method]},
+            {"marker": ".", "markersize": 3, "color": colours[method], "zorder": 2.5 if method == "hybrid" else 3},
             shaded=method == "hybrid" and len(problem.objectives) > 2,
         )
         for method, result in reversed(results.items())

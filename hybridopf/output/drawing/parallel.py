@@ -85,8 +85,9 @@ def _draw_lines(axes: Any, layer: Layer) -> None:
     order = np.argsort(np.arange(len(heights)) * 0.618 % 1)
     lines = list(np.stack([places, heights], axis=2)[order])
     colours = colour_scale(heights[:, 0]).to_rgba(heights[order, 0]) if layer.shaded else layer.style["color"]
-    alpha = float(np.clip(12 / np.sqrt(len(lines)), 0.25, 0.8)) if layer.shaded else 0.3
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.5, alpha=alpha, zorder=1 + layer.shaded))
+    alpha = float(np.clip(12 / np.sqrt(len(lines)), 0.25, 0.8)) if layer.shaded else 0.5
+    depth = layer.style.get("zorder", 2)
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.5, alpha=alpha, zorder=depth))
 
 
 def _draw_axis(axes: Any, place: int, low: float, span: float) -> None:
@@ -94,8 +95,8 @@ def _draw_axis(axes: Any, place: int, low: float, span: float) -> None:
         tick for tick in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, low + span) if low <= tick <= low + span
     ]
     heights = [(tick - low) / span for tick in ticks]
-    axes.plot([place, place], [-_MARGIN, 1 + _MARGIN], color="black", linewidth=0.8, zorder=3)
-    axes.plot([place] * len(ticks), heights, linestyle="", marker="_", color="black", zorder=3)
+    axes.plot([place, place], [-_MARGIN, 1 + _MARGIN], color="black", linewidth=0.8, zorder=3.5)
+    axes.plot([place] * len(ticks), heights, linestyle="", marker="_", color="black", zorder=3.5)
     for tick, height in zip(ticks, heights, strict=True):
         beside = {"xytext": (-8, 0), "textcoords": "offset points", "ha": "right", "va": "center"}
         axes.annotate(f"{tick:z.10g}", (place, height), fontsize=8, bbox=BEHIND_TEXT, zorder=8, **beside)
