@@ -7,7 +7,7 @@ the point's values and with its steps, places and cost pieces frozen. The multip
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def price_points(
     deadline = time.monotonic() + time_limit
     found: dict[int, Prices] = {}
     try:
-        with Ipopt(problem, threads=threads) as ipopt:
+        with Ipopt(_without_bounds_on_objectives(problem), threads=threads) as ipopt:
             pricer, done = _Pricer(ipopt, points, span), 0
             while done < len(rows) and not ipopt.out_of_time:
                 if progress:
@@ -80,9 +80,21 @@ def binding_limits(points: Evaluation, row: int, prices: Prices | None) -> list[
     others = [PricedLimit(limit.name, limit.value, limit.limit, limit.unit, free) for limit in touched]
     others.sort(key=lambda limit: (limit.unit, len(limit.name), limit.name))
     per_unit = dict.fromkeys(("MW", "MVAr", "MVA"), points.problem.network.base_mva) | {"degrees": 180 / math.pi}
-    return sorted(
-        [*priced.values(), *others], key=lambda own: -own.price * per_unit.get(own.unit, 1) if own.price > 0 else 0
-    )
+
+    def price_per_unit(limit: PricedLimit) -> float:
+        return 0.0 if math.isnan(limit.price) else limit.price * per_unit.get(limit.unit, 1.0)
+
+    return sorted([*priced.values(), *others], key=price_per_unit, reverse=True)
+
+
+def _without_bounds_on_objectives(problem: Problem) -> Problem:
+    """Holding the objectives implies these bounds, and at a front's end they would take a rate's multiplier."""
+    preferences = problem.model.preferences
+    bounds = {name: upper for name, upper in preferences.bounds.items() if name not in problem.objective_names}
+    if bounds == preferences.bounds:
+        return problem
+    model = problem.model.model_copy(update={"preferences": preferences.model_copy(update={"bounds": bounds})})
+    return replace(problem, model=model)
 
 
 class _Pricer:
@@ -100,10 +112,8 @@ class _Pricer:
         return {row: self._read(row, solution) for row, solution in solutions.items() if solution.status != TIME_LIMIT}
 
     def _goal(self, row: int, room: float) -> Goal:
-        objectives, start = (
-            self.points.objectives[row],
-            Point(self.points.controls[row], self.points.state.voltage[row]),
-        )
+        objectives = self.points.objectives[row]
+        start = Point(self.points.controls[row], self.points.state.voltage[row])
         return Goal(
             weights=np.eye(len(objectives))[0],
             levels=np.r_[np.inf, (objectives + room * self.span)[1:]],

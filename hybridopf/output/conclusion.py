@@ -79,9 +79,11 @@ def _advice(summary: Summary, missed: set[str], folder: str) -> str:
         return ""
     if settings["algorithm"] != "hybrid":
         return "to come closer, run the default algorithm, `--algorithm hybrid`"
-    if not settings.get("finishing"):
-        return "to come closer, run again without `--no-finishing`"
+    if switched_off := [f"`--no-{part}`" for part in ("refine", "finishing") if not settings.get(part)]:
+        return f"to come closer, run again without {' and '.join(switched_off)}"
     longer = f"`hybridopf resume {folder} --generations {2 * max(summary['generations'], 500)}`"
+    if "convex envelope" in summary["relaxation"] or "places relaxed" in summary["relaxation"]:
+        return f"no real dispatch need reach a reference that relaxes this much, but {longer} searches longer"
     if not summary["relaxation"].startswith("steps relaxed") or summary["validation"].get("gap_split"):
         return f"to come closer, search longer with {longer}"
     return f"run again with `--split-gap 10` to see how much of that the steps cost, or search longer with {longer}"

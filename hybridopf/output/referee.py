@@ -127,6 +127,8 @@ def _assumptions(problem: Problem, options: Mapping[str, Any]) -> TextTable:
         rows.append([plural[0].upper() + plural[1:], f"{listing(controls.names[k] for k in columns)}: {limits}"])
     rated = np.isfinite(network.branches.rate).sum()
     rows.append(["Other limits", f"The generators' P and Q, and the ratings of {rated} branches, as listed below"])
+    if angled := (np.isfinite(network.branches.angmin) | np.isfinite(network.branches.angmax)).sum():
+        rows.append(["Angles", f"The case's limits on the angle across {angled} branches"])
     if problem.model.fixed:
         rows.append(["Fixed", listing(f"{name} = {value}" for name, value in problem.model.fixed.items())])
     if problem.upper_bounds:

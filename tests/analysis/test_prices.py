@@ -111,6 +111,16 @@ def test_each_rate_of_three_objectives_is_what_a_little_more_of_it_saves():
     assert rates == pytest.approx(savings / 1e-4, rel=0.002)
 
 
+@pytest.mark.parametrize(("bounds", "end"), [({"loss": 2.8}, 0), ({"cost": 1500}, -1)])
+def test_a_bound_that_cuts_the_front_short_does_not_change_the_rate_at_the_cut(bounds, end):
+    result = hybridopf.solve(hybridopf.load(tiny(), bounds=bounds), seed_points=2, **OPTIMUM)
+    row = result.front.index[end]
+    loss = result.front["loss"][row]
+    cost = [hybridopf.anchors(hybridopf.load(tiny(), ["cost"], bounds={"loss": loss + s})) for s in (-1e-3, 1e-3)]
+    dearer, cheaper = (found["anchors"]["cost"]["objectives"]["cost"] for found in cost)
+    assert result.explain(row).rates["rate"]["loss"] == pytest.approx((dearer - cheaper) / 2e-3, rel=1e-3)
+
+
 def test_the_vertical_end_of_a_front_warns_that_its_rate_does_not_reach_far():
     result = hybridopf.solve(hybridopf.load(tiny(), ["cost", "qloss"]), seed_points=3, **OPTIMUM)
     assert "qloss can hardly fall further" in result.explain(len(result.front) - 1).remark

@@ -3,6 +3,7 @@ import copy
 import pytest
 
 import hybridopf
+from hybridopf.exact.model.pieces import describe_relaxation
 from hybridopf.output.conclusion import conclusion
 from tests.helpers import ROOT
 
@@ -27,6 +28,13 @@ def test_a_poor_front_is_called_so_with_what_to_do(summary, settings, advice):
     assert advice not in conclusion(summary)
     summary["validation"]["cost_gap_percent"]["median"] = 1.234
     assert "not close to the reference (typically 1.2% above" in conclusion(summary) and advice in conclusion(summary)
+
+
+def test_a_reference_that_no_dispatch_can_reach_is_not_held_against_the_search(summary):
+    summary["validation"]["cost_gap_percent"]["median"] = 1.234
+    rough = hybridopf.load(ROOT / "benchmarks" / "models" / "ieee118-rough.toml")
+    for problem in (rough, hybridopf.load("ieee30-facts")):
+        assert "no real dispatch need reach" in conclusion(summary | {"relaxation": describe_relaxation(problem)})
 
 
 def test_good_points_that_leave_a_hole_are_not_close(summary):
