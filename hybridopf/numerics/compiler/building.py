@@ -11,6 +11,7 @@ from numba.core.registry import cpu_target
 from hybridopf.numerics.compiler import threads, vectors
 from hybridopf.numerics.compiler.arguments import numba_type
 from hybridopf.numerics.compiler.entry import ENTRIES, entry_module
+from hybridopf.numerics.compiler.shortcuts import take_shortcuts
 from hybridopf.numerics.jit import STEPS
 from hybridopf.numerics.kinds import Record
 from hybridopf.numerics.machine_code import target_machine
@@ -19,6 +20,7 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "
 _OPTIONS |= {"no_rewrites": True}  # they serve expressions of whole arrays
 _compiled_steps: dict[int, Any] = {}  # by the identity of their functions
 
+take_shortcuts()
 vectors.register()
 threads.register()
 cpu_target.target_context.refresh()
@@ -39,7 +41,7 @@ def _optimised_module(function: Callable[..., Any], kind: Record) -> Any:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name not in ENTRIES:
             value.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options = llvm.create_pipeline_tuning_options(speed_level=1)  # more takes twice as long, and gains nothing
     passes = llvm.create_pass_builder(target_machine(), options)
     passes.getModulePassManager().run(module, passes)
     _check_stands_alone(module)
