@@ -28,6 +28,7 @@ class Options(NamedTuple):
     polish: bool = False
     threads: int = 1
     count_pivots: bool = True  # to tell a false solution; without, only voltages and angles do
+    raise_start: bool = False  # with the generators' set-points, which mostly saves an iteration
 
 
 class Batches:
@@ -51,7 +52,7 @@ class Batches:
         q_ranges = self._q_ranges(settings) if options.switching else self.fixed_q_range
         batch = self._new_batch(settings, starts, q_ranges)
         pivots = self.unloaded_pivots if options.count_pivots else np.nan
-        rules = newton.Rules(pivots, options.switching, options.polish, options.tolerance)
+        rules = newton.Rules(pivots, bool(options.switching), options.polish, float(options.tolerance), options.raise_start)
         works = self.workspaces(len(settings), options.threads)
         share(newton.solve_batch, [(grid, self.pattern, work, batch, rules) for work in works])
         return batch.solutions, batch.report
@@ -145,7 +146,7 @@ class Batches:
         setting = np.r_[np.zeros(len(grid.pg_bus)), np.ones(len(grid.vg_bus))][None]
         level = np.r_[at_buses + 1, at_buses][None]
         batch = self._new_batch(setting, level, self.fixed_q_range)
-        rules = newton.Rules(np.nan, False, True, 0.0)  # polishing takes the one step that factors the Jacobian
+        rules = newton.Rules(np.nan, False, True, 0.0, False)  # polishing takes a step, which factors the Jacobian
         newton.solve_batch(grid, self.pattern, allocate_work(grid, self.pattern), batch, rules)
         return float(batch.report[0, newton.NEGATIVE_PIVOTS])
 

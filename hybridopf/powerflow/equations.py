@@ -25,12 +25,11 @@ def cos_sin(angle: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @step
-def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats) -> None:
-    """Put one candidate into a lane. `voltage` holds the magnitudes and then the angles."""
+def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats, level: float) -> None:
+    """Put one candidate into a lane. `voltage` holds the magnitudes, which `level` scales, and then the angles."""
     size, bus = len(grid.bus), work.bus
-    magnitudes, angles = voltage[:size], voltage[size:]
     for i in range(size):
-        bus[BUS_ROWS * i + g.VM, slot], bus[BUS_ROWS * i + g.VA, slot] = magnitudes[i], angles[i]
+        bus[BUS_ROWS * i + g.VM, slot], bus[BUS_ROWS * i + g.VA, slot] = level * voltage[i], voltage[size + i]
     for i in grid.controlled:
         at = BUS_ROWS * i
         bus[at + g.P_SET, slot], bus[at + g.Q_SET, slot] = -grid.bus[i, g.PD], -grid.bus[i, g.QD]

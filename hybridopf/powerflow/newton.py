@@ -24,8 +24,8 @@ MAX_VOLTAGE_STEP = 0.3  # as a share of the voltage, which therefore stays posit
 
 # A round of switching need not wait for convergence. Once the summed mismatch is below _NEARLY_SOLVED and falling
 # fast, no generator's Q has further to go than _Q_MARGIN times it, which mostly settles who passes a limit.
-_NEARLY_SOLVED, _FALLING_FAST, _Q_MARGIN = 0.05, 0.1, 2.0
-_WORTH_A_PASS = 4  # idle lanes for which the equations are evaluated again, sooner than step without them
+_NEARLY_SOLVED, _FALLING_FAST, _Q_MARGIN = 0.05, 0.1, 1.0
+_WORTH_A_PASS = 3  # idle lanes for which the equations are evaluated again, sooner than step without them
 
 STATUS, ITERATIONS, VIOLATION, NEGATIVE_PIVOTS = range(4)  # columns of the report
 REPORT_COLUMNS = 4
@@ -51,6 +51,7 @@ class Rules(NamedTuple):
     switching: bool
     polish: bool  # take one more step after converging
     tolerance: float  # of the limits
+    raise_start: bool  # scale a start's voltages with the generators' mean set-point
 
 
 @kernel
@@ -65,7 +66,7 @@ def solve_batch(grid: Grid, pattern: Pattern, work: Work, batch: Batch, rules: R
                 candidate = take_next(batch.taken, 0)
                 is_drained = candidate >= len(batch.settings)
                 if not is_drained:
-                    _start(grid, work, slot, batch, candidate)
+                    _start(grid, work, slot, batch, candidate, rules.raise_start)
                     busy += 1
         if busy == 0:
             return
@@ -80,8 +81,12 @@ def solve_batch(grid: Grid, pattern: Pattern, work: Work, batch: Batch, rules: R
 
 
 @step
-def _start(grid: Grid, work: Work, slot: int, batch: Batch, candidate: int) -> None:
-    place(grid, work, slot, batch.settings[candidate], batch.starts[candidate % len(batch.starts)])
+def _start(grid: Grid, work: Work, slot: int, batch: Batch, candidate: int, raise_start: bool) -> None:
+    setting, start = batch.settings[candidate], batch.starts[candidate % len(batch.starts)]
+    wanted = given = 0.0
+    for k in range(len(grid.vg_bus)):
+        wanted, given = wanted + setting[len(grid.pg_bus) + k], given + start[grid.vg_bus[k]]
+    place(grid, work, slot, setting, start, wanted / given if raise_start else 1.0)
     counters = work.counters
     counters[_CANDIDATE, slot], counters[_STEPS, slot], counters[_SINCE_SWITCH, slot] = candidate, 0, 0
     counters[_PHASE, slot], counters[_IS_NEW, slot], work.progress[_LAST_ERROR, slot] = _SOLVING, 1, 0.0

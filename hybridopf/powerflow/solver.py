@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,8 +29,7 @@ if TYPE_CHECKING:
 _RAISED = 1.5  # a start's voltages, relative to the generators', that lie above the nose of a compensated load
 
 
-@dataclass(frozen=True)
-class Flows:
+class Flows(NamedTuple):
     """A row for each candidate; NaN where it did not converge."""
 
     voltage: Floats  # magnitudes, then angles
@@ -67,14 +65,15 @@ class PowerFlow:
         A start that leads to such a solution is followed by a fresh one. So is the case's own solution,
         which is the start without `starts`, where it leads to none.
         """
-        size, options = len(self.network.buses), Options(tolerance, switching, polish, threads)
+        size = len(self.network.buses)
+        options = Options(tolerance, switching, polish, threads, raise_start=starts is None)
         begin = self.default_start if starts is None else starts
         settings = self.batches.with_receiving_ends(settings)
         solutions, report = self.batches.attempt(settings, begin, options)
         status = report[:, newton.STATUS]
         if np.count_nonzero(status):
             again = status != CONVERGED if starts is None else status >= DOUBTFUL
-            self._start_afresh(settings, np.flatnonzero(again), options, solutions, report)
+            self._start_afresh(settings, np.flatnonzero(again), options._replace(raise_start=False), solutions, report)
             status[status == DOUBTFUL] = CONVERGED
             failed = status != CONVERGED
             solutions[failed], report[failed, newton.VIOLATION] = np.nan, np.inf

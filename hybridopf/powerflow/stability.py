@@ -57,7 +57,7 @@ def _take_tile(grid: Grid, work: Work, solved: Solved) -> tuple[int, int]:
     first = LANES * take_next(solved.taken, 0)
     count = max(min(LANES, len(solved.settings) - first), 0)
     for slot in range(count):
-        place(grid, work, slot, solved.settings[first + slot], solved.voltages[first + slot])
+        place(grid, work, slot, solved.settings[first + slot], solved.voltages[first + slot], 1.0)
     if count:
         injections(grid, work)
     return first, count

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from hybridopf.network import Case, Network
 from hybridopf.network import columns as col
 from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.problem.rows import sum_polynomials
 
 MAX_PIECES = 1000  # of one generator
 _ENVELOPE_LINES = 24
@@ -60,15 +61,23 @@ class Costs:
     curves: Mapping[int, tuple[Curve, ...]] = field(default_factory=dict)  # the cheapest that covers p
 
     def total(self, output: Floats) -> Floats:
-        each = np.zeros_like(output)
-        for coefficient in self.polynomial[::-1]:
-            each *= output
-            each += coefficient
+        if output.shape[1:] != self.polynomial.shape[1:]:
+            raise ValueError(f"expected the outputs of {self.polynomial.shape[1]} units, found shape {output.shape}")
+        output, total = np.ascontiguousarray(output, float), np.empty(len(output))
+        sum_polynomials(self._own_polynomial, output, np.empty(self.polynomial.shape[1]), total)
         for unit, lines in self.lines.items():
-            each[:, unit] = (lines[:, 0] + lines[:, 1] * output[:, unit, None]).max(axis=1)
+            if unit not in self.curves:
+                total += (lines[:, 0] + lines[:, 1] * output[:, unit, None]).max(axis=1)
         if self.curves:
-            each[:, list(self.curves)] = self._curved(output)
-        return each.sum(axis=1)
+            total += self._curved(output).sum(axis=1)
+        return total
+
+    @cached_property
+    def _own_polynomial(self) -> Floats:
+        """With zeros for the units that have another form."""
+        polynomial = np.array(self.polynomial, float, order="C")
+        polynomial[:, [*self.lines, *self.curves]] = 0
+        return polynomial
 
     def curves_of(self, unit: int) -> tuple[Curve, ...]:
         """A unit's cost as curves, whichever form it has."""

@@ -10,6 +10,7 @@ from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem.definition import Definition
 from hybridopf.problem.limits import TOLERANCE, Limit, check_limits, further_excess, limit_excesses
 from hybridopf.problem.objectives import Objective
+from hybridopf.problem.rows import adopt_voltages
 from hybridopf.problem.state import State
 
 log = logging.getLogger("hybridopf")
@@ -63,25 +64,34 @@ def evaluate(
     flows = problem.power_flow.solve(
         setting, tolerance=tolerance, starts=starts, switching=switching, polish=polish, threads=threads
     )
-    solved = slice(None) if flows.converged.all() else flows.converged
     if switching:
-        x = x.copy()
-        x[solved, controls.vg] = setting[solved, controls.vg] = flows.voltage[solved][:, network.generator_buses]
-    state = sound = State(problem, setting, flows.voltage, flows.injection, threads)
-    if not isinstance(solved, slice):
-        sound = state.rows(solved)
-
-    objectives, violation = np.full((len(x), len(problem.objectives)), np.nan), flows.violation.copy()
-    if len(sound.vm):
-        values = {quantity.name: measure(quantity, sound) for quantity in problem.quantities}
-        for column, objective in enumerate(problem.objectives):
-            objectives[solved, column] = values[objective.name]
-        violation[solved] += further_excess(problem, sound, x[solved], values, tolerance, check_controls)
-        defined = np.isfinite(objectives.sum(axis=1) + violation)
-        if np.count_nonzero(defined) < len(sound.vm):
-            _name_undefined(problem, values)
-            violation[~defined] = np.inf
+        x = np.array(x, float, order="C")
+        adopt_voltages(flows.voltage, flows.converged, network.generator_buses, controls.vg.start, x, setting)
+    state = State(problem, setting, flows.voltage, flows.injection, threads)
+    if 0 < np.count_nonzero(flows.converged) == len(x):
+        objectives, violation = _judge(problem, state, x, flows.violation, tolerance, check_controls)
+    else:
+        objectives, violation = np.full((len(x), len(problem.objectives)), np.nan), flows.violation.copy()
+        if (solved := flows.converged).any():
+            found = _judge(problem, state.rows(solved), x[solved], violation[solved], tolerance, check_controls)
+            objectives[solved], violation[solved] = found
     return Evaluation(x, objectives, violation, flows.converged, state, problem)
+
+
+def _judge(
+    problem: Definition, state: State, x: Floats, network_excess: Floats, tolerance: float, check_controls: bool
+) -> tuple[Floats, Floats]:
+    """Return the objectives and the violation of solved candidates."""
+    values = {quantity.name: measure(quantity, state) for quantity in problem.quantities}
+    violation = network_excess + further_excess(problem, state, x, values, tolerance, check_controls)
+    objectives, summed = np.empty((len(x), len(problem.objectives))), violation
+    for column, objective in enumerate(problem.objectives):
+        objectives[:, column] = values[objective.name]
+        summed = summed + values[objective.name]
+    if np.count_nonzero(defined := np.isfinite(summed)) < len(x):
+        _name_undefined(problem, values)
+        violation[~defined] = np.inf
+    return objectives, violation
 
 
 def _name_undefined(problem: Definition, values: dict[str, Floats]) -> None:
@@ -99,7 +109,7 @@ def _name_undefined(problem: Definition, values: dict[str, Floats]) -> None:
 
 def measure(quantity: Objective, state: State) -> Floats:
     values = np.asarray(quantity.numeric(state), dtype=float)
-    if values.shape != (len(state.vm),):
+    if values.shape != (len(state.voltage),):
         raise InputError(
             f"the numeric form of {quantity.name!r} must return one value for each candidate, "
             f"shape ({len(state.vm)},); it returned shape {values.shape}"

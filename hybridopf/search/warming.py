@@ -9,7 +9,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from hybridopf.problem import BUILT_IN, Problem
+from hybridopf.problem import BUILT_IN, Problem, rows
+from hybridopf.problem.controls.snapping import clip_columns
 
 
 def in_background(calls: Callable[[], None]) -> None:
@@ -45,13 +46,15 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
     from hybridopf.evolution.archive import Archive
     from hybridopf.evolution.population import Candidates
     from hybridopf.numerics.helpers import start_helper
-    from hybridopf.problem.controls.snapping import clip_columns
 
     controls, rng, archive = problem.controls, np.random.default_rng(0), Archive(2, arcs=1, cap=10)
     stops = operators.Stops(np.array([0]), np.array([0, 2]), np.array([0.0, 1.0]), units=0)
 
     def calls() -> None:
         x = controls.snap(np.tile(controls.lower, (4, 1)))
+        controls.distances(x, controls.scale, 0.0)
+        rows.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
+        rows.adopt_voltages(x[:, :1], np.zeros(len(x), bool), problem.network.generator_buses, 0, x, x)
         clip_columns(x, 0, 0, controls.lower, controls.upper, np.zeros(len(x)))
         archive.add(Candidates(x, rng.random((len(x), 2)), np.zeros(len(x)), x))
         operators.rand_1_bin(x, 1, 0.5, 0.5, rng)

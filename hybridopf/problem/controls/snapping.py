@@ -11,27 +11,35 @@ def _within(value: float, low: float, high: float) -> float:
 
 @step
 def _nearest(value: float, ranges: Floats, low: int, high: int) -> float:
-    """Among the sorted rows low .. high of (start, stop)."""
-    while low < high:
-        middle = (low + high) // 2
-        if 2 * value <= ranges[middle, 1] + ranges[middle + 1, 0]:
-            high = middle
-        else:
-            low = middle + 1
-    return _within(value, ranges[low, 0], ranges[low, 1])
+    """Among the sorted rows low .. high of (start, stop). The search starts where even steps would have it."""
+    at = low
+    if low < high:
+        share = (value - ranges[low, 1]) / (ranges[high, 0] - ranges[low, 1])
+        at += int((high - low) * (1.0 if share > 1 else share if share > 0 else 0.0) + 0.5)
+        while at > low and 2 * value <= ranges[at - 1, 1] + ranges[at, 0]:
+            at -= 1
+        while at < high and 2 * value > ranges[at, 1] + ranges[at + 1, 0]:
+            at += 1
+    return _within(value, ranges[at, 0], ranges[at, 1])
 
 
 @kernel
 def snap_rows(x: Floats, first: Ints, ranges: Floats) -> None:
     for j in range(x.shape[1]):
         low, high = first[j], first[j + 1] - 1
-        if low == high:
-            start, stop = ranges[low, 0], ranges[low, 1]
-            for row in range(len(x)):
-                x[row, j] = _within(x[row, j], start, stop)
-        else:
-            for row in range(len(x)):
-                x[row, j] = _nearest(x[row, j], ranges, low, high)
+        for row in range(len(x)):
+            x[row, j] = _nearest(x[row, j], ranges, low, high)
+
+
+@kernel
+def add_distances(x: Floats, first: Ints, ranges: Floats, scale: Floats, tolerance: float, total: Floats) -> None:
+    """Add to each row's total its controls' scaled distances from their allowed values, where above the tolerance."""
+    for j in range(x.shape[1]):
+        low, high, weight = first[j], first[j + 1] - 1, scale[j]
+        for row in range(len(x) if weight else 0):
+            distance = abs(_nearest(x[row, j], ranges, low, high) - x[row, j]) * weight
+            if distance > tolerance:
+                total[row] += distance
 
 
 @kernel
