@@ -8,6 +8,7 @@ import os
 import threading
 import time
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _ASLEEP, _WATCHING, _POSTED, _RUNNING = range(4)  # its states
 _LOOKS = 2_000_000  # before a thread stops watching; about a millisecond
 _LOOKS_AT_A_TIME = 4096  # between offers of the core to threads that have work
 _LOOKS_FOR_THE_END = 250_000  # of a job; a helper that takes longer may need this thread's core
+_PAUSE_PER_LOSS = 10  # seconds without helpers, for each second that one has cost
 _NAP = 2e-5  # seconds
 
 
@@ -65,7 +67,8 @@ class _Helper:
         for function in (_serve, _collect):  # compiled here, and before a job depends on them
             function.pack((self._mailbox,), self._words_address)
         _post.pack((self._mailbox, 0, 0), self._words_address)
-        threading.Thread(target=self._work, name="hybridopf helper", daemon=True).start()
+        self._thread = threading.Thread(target=self._work, name="hybridopf helper", daemon=True)
+        self._thread.start()
 
     def _work(self) -> None:
         while self._bell.acquire():
@@ -77,13 +80,29 @@ class _Helper:
             self._bell.release()
 
     def collect(self) -> None:
-        while not _collect(self._mailbox):
-            time.sleep(_NAP)
+        if not _collect(self._mailbox):
+            self._wait()
         if self._mailbox[_FAILED]:
             raise RuntimeError("a kernel raised an error")
         _free.append(self)
 
+    def _wait(self) -> None:
+        """Sleep until the job is done. If the helper had no core meanwhile, other programs need it more."""
+        start, worked = time.perf_counter(), self._cpu_seconds()
+        while self._mailbox[_STATE] == _RUNNING or not _collect(self._mailbox):
+            time.sleep(_NAP)
+        waited, worked = time.perf_counter() - start, self._cpu_seconds() - worked
+        if worked < waited / 2:
+            _pause.until = time.perf_counter() + _PAUSE_PER_LOSS * (waited - worked)
 
+    def _cpu_seconds(self) -> float:
+        """Return the helper's own time, where the system can tell it."""
+        if hasattr(time, "pthread_getcpuclockid") and self._thread.ident:
+            return time.clock_gettime(time.pthread_getcpuclockid(self._thread.ident))
+        return time.perf_counter()
+
+
+_pause = SimpleNamespace(until=0.0)
 _free: list[_Helper] = []
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_free.clear)  # a forked child inherits no threads
@@ -105,8 +124,11 @@ def share(function: Kernel, calls: Sequence[tuple[Any, ...]]) -> None:
     """Make the first call here, and the others at the same time on helper threads.
 
     The calls must draw their work from one counter, with `atomics.take_next`: a helper that is late is not waited
-    for, and its call is never made.
+    for, and its call is never made. Nor is it for a while after a helper has lost its core in the middle of one.
     """
+    if len(calls) == 1 or time.perf_counter() < _pause.until:
+        function(*calls[0])
+        return
     helpers = [_take_helper() for _ in calls[1:]]
     try:
         for helper, arguments in zip(helpers, calls[1:], strict=True):

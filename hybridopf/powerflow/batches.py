@@ -52,7 +52,9 @@ class Batches:
         q_ranges = self._q_ranges(settings) if options.switching else self.fixed_q_range
         batch = self._new_batch(settings, starts, q_ranges)
         pivots = self.unloaded_pivots if options.count_pivots else np.nan
-        rules = newton.Rules(pivots, bool(options.switching), options.polish, float(options.tolerance), options.raise_start)
+        rules = newton.Rules(
+            pivots, bool(options.switching), options.polish, float(options.tolerance), options.raise_start
+        )
         works = self.workspaces(len(settings), options.threads)
         share(newton.solve_batch, [(grid, self.pattern, work, batch, rules) for work in works])
         return batch.solutions, batch.report

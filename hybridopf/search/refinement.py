@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial import Delaunay, QhullError
-from scipy.spatial.distance import cdist
 
 from hybridopf.evolution.archive import Archive
 from hybridopf.exact.methods.rounding import extreme, round_steps, steps_of, towards
@@ -14,6 +12,7 @@ from hybridopf.exact.methods.solver import Ipopt
 from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
 from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.geometry import distances
 from hybridopf.search.settings import Resolved
 
 _LEAST_HOLE = 2e-3  # of a range
@@ -57,7 +56,7 @@ class Refiner:
         """Optimise the members on the front's steep parts, where a small error is a large cost gap."""
         front = archive.normalised
         steepness = first_objective_slope(front)
-        distance = cdist(front, self._visited(archive)).min(axis=1, initial=1)
+        distance = distances(front, self._visited(archive)).min(axis=1, initial=1)
         priority = np.where((steepness > _STEEP) & (distance > 1e-5), steepness * np.sqrt(distance), 0)
         rows = np.argsort(-priority, kind="stable")[: min(4 * self.settings.refine_points, np.count_nonzero(priority))]
         found = self.ipopt.solve(
@@ -178,6 +177,8 @@ def _neighbours(front: Floats) -> list[Ints]:
     """The edges and the cells of a triangulation of the front, seen along the diagonal."""
     count = front.shape[1]
     if 2 < count <= 4 and len(front) > count + 1:
+        from scipy.spatial import Delaunay, QhullError  # slow to import, and not needed for a curve
+
         with suppress(QhullError):  # a flat front, which the chain below serves
             cells = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
             return [np.unique(np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0), cells]
@@ -189,7 +190,7 @@ def most_promising(front: Floats, visited: Floats, gains: Floats, count: int) ->
     """Members far from every solve so far, first where the nearest solve gained most."""
     distance, expected_gain = np.ones(len(front)), np.ones(len(front))
     if len(visited):
-        apart = cdist(front, visited)
+        apart = distances(front, visited)
         distance, expected_gain = apart.min(axis=1), np.sqrt(gains + gains.mean() + 1e-12)[apart.argmin(axis=1)]
     chosen: list[int] = []
     while len(chosen) < count and distance.max() > 1e-4:

@@ -23,10 +23,11 @@ from hybridopf.analysis.validation import (
 from hybridopf.errors import InfeasibleError, InputError, listing
 from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.population import Candidates
+from hybridopf.exact.ipopt.starting import default_threads
 from hybridopf.exact.methods.agreement import check_forms
 from hybridopf.exact.methods.anchors import Payoff, find_anchors
 from hybridopf.exact.methods.diagnosis import explain_failure, worst_limits
-from hybridopf.exact.methods.solver import Ipopt, Mode, default_threads
+from hybridopf.exact.methods.solver import Ipopt, Mode
 from hybridopf.exact.model.goal import Point
 from hybridopf.problem import Problem, evaluate
 from hybridopf.search.checkpoint import Checkpoint

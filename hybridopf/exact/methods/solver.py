@@ -1,7 +1,6 @@
 """Solving batches of goals, with every answer replayed by the power flow before it counts."""
 
 import math
-import os
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +16,7 @@ from hybridopf.exact.ipopt.answer import DIVERGED, INFEASIBLE, SOLVED, TIME_LIMI
 from hybridopf.exact.ipopt.backend import Request
 from hybridopf.exact.ipopt.locate import EMBEDDED
 from hybridopf.exact.ipopt.solving import open_backend
+from hybridopf.exact.ipopt.starting import default_threads
 from hybridopf.exact.methods.replaying import UNDERSTATED, replay_answers
 from hybridopf.exact.model.goal import Goal, Solution, failed
 from hybridopf.exact.model.pieces import combinations, is_enumerated
@@ -47,12 +47,6 @@ class Journal(Protocol):
     def recall(self, key: str) -> Answer | None: ...
 
     def record(self, key: str, answer: Answer) -> None: ...
-
-
-def default_threads(problem: Problem) -> int:
-    """Each IPOPT process holds its own compiled model, so large cases get fewer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 2 if len(problem.network.buses) > 1000 else 8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,8 @@ def take_shortcuts() -> None:
 
 def _remember_signatures() -> None:
     """Type each call once. numba tries every definition of an operator at every use, and words an error for each."""
-    find, known = types.Function.get_call_type, {}
+    functions: Any = types.Function
+    find, known = functions.get_call_type, {}
 
     def remembered(function: Any, context: Any, arguments: Any, named: Any) -> Any:
         if named:
@@ -36,4 +37,4 @@ def _remember_signatures() -> None:
             known[key] = find(function, context, arguments, named)
         return known[key]
 
-    types.Function.get_call_type = remembered
+    functions.get_call_type = remembered
