@@ -1,0 +1,45 @@
+"""What a command's own process loads and leaves. Times are the benchmarks' job."""
+
+import json
+
+import numpy as np
+
+from hybridopf.numerics.processes import Process
+from hybridopf.output.painter import Picture, paint
+from tests.helpers import ROOT, start_process
+
+SLOW = "numba", "casadi", "matplotlib", "networkx", "pyomo.environ", "scipy.stats", "scipy.interpolate"
+COMMAND = (
+    "import contextlib, json, sys\nfrom hybridopf.cli import main\n"
+    "with contextlib.suppress(SystemExit): main()\n"
+    "loaded = list(sys.modules)\n{then}\nprint(json.dumps(loaded))"
+)
+
+
+def loaded_by(*arguments, then="", **options):
+    out, err = start_process(*arguments, code=COMMAND.format(then=then), **options).communicate()
+    assert "Error" not in err, err
+    return set(json.loads(out.splitlines()[-1]))
+
+
+def test_evaluate_loads_no_library_that_it_does_not_use():
+    loaded = loaded_by("evaluate", "ieee30", ROOT / "tests" / "tables" / "samples" / "good.csv")
+    assert "llvmlite" in loaded and not loaded & {*SLOW, "pandas", "pyomo", "scipy"}
+
+
+def test_anchors_loads_no_more_than_pyomos_core_and_leaves_scipy_whole():
+    then = "from pyomo.common.dependencies import scipy; assert scipy.sparse.eye_array(2).sum() == 2"
+    loaded = loaded_by("anchors", "ieee30", "--threads", 1, then=then)
+    assert "pyomo.core" in loaded and not loaded & {*SLOW, "pandas", "scipy.sparse"}
+
+
+def test_a_run_has_its_figure_drawn_elsewhere_and_the_same(tmp_path):
+    options = "--generations", 2, "--no-finishing", "--no-validation", "--threads", 2, "--out", tmp_path
+    assert not loaded_by("run", "ieee30", *options) & set(SLOW)
+
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
+    front = np.loadtxt(tmp_path / "front.csv", delimiter=",", skiprows=1, usecols=(0, 1))
+    dead = Process("-c", "pass")
+    images = paint(Picture(front, np.empty((0, 2)), summary), dead)  # which falls back to drawing here
+    dead.close()
+    assert images == {kind: (tmp_path / f"front.{kind}").read_bytes() for kind in ("png", "pdf")}
