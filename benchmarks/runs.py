@@ -8,7 +8,7 @@ import hybridopf
 from benchmarks.common import pglib_case
 from hybridopf.studies.paper import SCENARIOS
 
-SEED = 77
+SEED = 4711
 
 
 def problems(arguments: Sequence[str]) -> Iterator[tuple[str, int, hybridopf.Problem]]:

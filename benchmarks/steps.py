@@ -24,13 +24,13 @@ from hybridopf.exact.methods.sweep import bounded_goal
 from hybridopf.exact.model.goal import nearest
 
 POINTS, SECONDS = 10, 20.0
-DEFAULT = "ieee30:12347", "ieee118:12347", "ieee57:12", "case39_epri:12"
+DEFAULT = "ieee30:12347", "ieee118:12347", "ieee57:12", "case89_pegase:12"
 PARTS: dict[str, dict[str, Any]] = {
     "all": {},
     "no SpDEA generations": {"generations": 0},
     "no inherited or bred patterns": {"breed_steps": False},
     "no evolution of either kind": {"generations": 0, "breed_steps": False},
-    "no local model": {"model_steps": False},
+    "no branching": {"model_steps": False},
     "no finishing": {"finishing": False},
     "`epsilon`": {"algorithm": "epsilon"},
 }
@@ -80,9 +80,9 @@ def yardstick_of(result: hybridopf.Result) -> Yardstick:
 
 
 def parts(arguments: Sequence[str]) -> None:
-    columns = "Points", "Hypervolume share", "Median gap to the relaxed reference (%)", "IPOPT solves", "Seconds"
+    columns = "Points", "Hypervolume share", "Median gap to the relaxed reference (%)", "Solves", "Seconds"
     heading("With parts switched off", "Model", "Scenario", "Run", *columns)
-    for name, scenario, problem in problems(arguments or ("ieee30:3", "ieee57:1")):
+    for name, scenario, problem in problems(arguments or ("ieee30:3", "ieee57:12")):
         for label, settings in PARTS.items():
             summary = hybridopf.solve(problem, seed=SEED, threads=1, **settings).summary
             found, seconds = summary["validation"], summary["seconds"]

@@ -11,6 +11,7 @@ from hybridopf.exact.methods.solver import LARGE
 from hybridopf.exact.model.goal import Goal, Point, nearest
 from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats
+from hybridopf.problem import Problem
 from hybridopf.search.context import Search
 from hybridopf.search.patterns import Effort, PatternSearch
 from hybridopf.search.placing import PlaceSearch
@@ -24,14 +25,16 @@ _LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
 _MOST_PASSES_BACK = 6
 _MOST_REVISITS = 12
+_SMALL = 100  # buses, up to which solves are cheap enough to spend more on each of a surface's many sites
 _REAL_GAIN = 5e-5  # of the first objective
-_GROWTH = 1.03  # of a surface's points. Better points dominate more, so new ones go into its holes.
+_FULL = 0.98  # of the archive's cap, up to which a surface's holes are filled; beyond the cap its grid is coarsened
 
 
 class Efforts(NamedTuple):
     """What a site is worth, by the price of its steps. The first few sites lead, and the others build on theirs."""
 
     neighbours: int  # from which a site inherits
+    negligible: float  # stiffness, as PatternSearch has it
     ends: tuple[Effort, ...]
     leading: tuple[Effort, ...]
     following: tuple[Effort, ...]
@@ -39,18 +42,29 @@ class Efforts(NamedTuple):
 
 _ON_A_CURVE = Efforts(
     neighbours=2,
+    negligible=5e-5,
     ends=(Effort(1e-6, 16, 4, 4, misses=1), Effort(1e-3, 64, 40, 8, misses=16)),
     leading=(Effort(1.2e-4, 2, 0), Effort(3e-4, 8, 3, 2, misses=1), Effort(1e-3, 32, 8, 4)),
     following=(Effort(1.8e-4, 1, 0), Effort(4e-4, 2, 1, 2), Effort(1e-3, 4, 2, 4)),
 )
 _ON_A_SURFACE = Efforts(
     neighbours=1,
+    negligible=3e-4,
     ends=(Effort(1e-6, 8, 4, 4, misses=1),),
     leading=(Effort(2e-4, 1, 0), Effort(2e-3, 4, 1, 2)),
     following=(Effort(3e-4, 1, 0),),
 )
-_ON_A_LARGE_NETWORK = Efforts(1, (Effort(2e-5, 1, 0),), (Effort(1.2e-4, 1, 0),), (Effort(3e-4, 1, 0),))
+_ON_A_CHEAP_SURFACE = _ON_A_SURFACE._replace(negligible=5e-5, following=(Effort(1.5e-4, 1, 0),))
+_ON_A_LARGE_NETWORK = Efforts(1, 0.0, (Effort(2e-5, 1, 0),), (Effort(1.2e-4, 1, 0),), (Effort(3e-4, 1, 0),))
 _REVISITING = Effort(3e-4, 0, 4, 8, misses=2)
+
+
+def _efforts_for(problem: Problem) -> Efforts:
+    if len(problem.network.buses) > LARGE:
+        return _ON_A_LARGE_NETWORK
+    if len(problem.objectives) <= 2:
+        return _ON_A_CURVE
+    return _ON_A_SURFACE if len(problem.network.buses) > _SMALL else _ON_A_CHEAP_SURFACE
 
 
 def most_points(objectives: int, refine_points: int) -> int:
@@ -64,13 +78,11 @@ class Finisher:
         assert search.ipopt
         settings = search.settings
         self.search, self.archive = search, search.archive
-        self.patterns = PatternSearch(search.ipopt, search.rng, settings.breed_steps, settings.model_steps)
         self.places = PlaceSearch(search.ipopt, search.rng, len(search.problem.objectives) + 2 * settings.refine_points)
         self.is_curve = len(search.problem.objectives) == 2
-        self.efforts = _ON_A_CURVE if len(search.problem.objectives) <= 2 else _ON_A_SURFACE
-        if len(search.problem.network.buses) > LARGE:
-            self.efforts = _ON_A_LARGE_NETWORK
-        self.wanted = round(_GROWTH * len(self.archive))  # points of a surface
+        self.efforts = _efforts_for(search.problem)
+        parts = settings.breed_steps, settings.model_steps
+        self.patterns = PatternSearch(search.ipopt, search.rng, *parts, self.efforts.negligible)
         self.points_left = most_points(len(search.problem.objectives), settings.refine_points)
         self.optimised: set[bytes] = set()  # the objectives of the points that came from here
         self.tries: Counter[int] = Counter()  # at each empty sector
@@ -151,7 +163,9 @@ class Finisher:
         """Make a site that starts from a member, and aims below that member or a target."""
         search, member = self.search, self.archive.take(np.array([row]))
         start, target = Point(member.x[0], member.voltages[0]), member.objectives[0] if target is None else target
-        guide = nearest(search.seeds, target, self.archive.span) if search.seeds else None
+        guide = None  # of the first sites; a later one has a finished neighbour's, unless their pieces differ
+        if search.seeds and (search.problem.pieces or not self.patterns.population.sites):
+            guide = nearest(search.seeds, target, self.archive.span)
         goal = replace(
             goal or towards(target, self.archive.span),
             start=start,
@@ -184,11 +198,11 @@ class Finisher:
         return sites
 
     def _sites_in_holes(self) -> list[Site]:
-        """Aim at a surface's deepest holes, while it has fewer points than are wanted."""
-        archive, missing = self.archive, self.wanted - len(self.archive)
+        """Aim at a surface's deepest holes, while the archive has room."""
+        archive, missing = self.archive, min(int(_FULL * self.archive.cap) - len(self.archive), self.points_left)
         if self.is_curve or missing <= 0 or not self.search.settings.fill_holes:
             return []
-        middles, around = holes(archive.normalised, archive.normalised[:0], 2 * missing)
+        middles, around = holes(archive.normalised, archive.normalised[:0], missing)
         targets = archive.ideal + middles * archive.span
         return [self._site(rows[0], target=target) for rows, target in zip(around, targets, strict=True)]
 

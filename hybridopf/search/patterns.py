@@ -17,7 +17,6 @@ from hybridopf.search.breeding import along_a_valley, is_coupled, offspring, rec
 from hybridopf.search.sites import Population, Site
 
 _STAGES = 5  # of rounding, where the steps are too many to branch on
-_NEGLIGIBLE = 5e-5  # of the first objective: the summed stiffness of the steps that are rounded together, last
 _BEYOND_THE_BEAM = 9  # times a stiffness: the rise at a position and a half
 _JUDGED_BY_IPOPT = 3  # children in a generation, where there is no warm solver to screen them
 _PARENTS = 8  # the nearest sites' patterns
@@ -39,6 +38,7 @@ class PatternSearch:
     rng: np.random.Generator
     breeds: bool
     branches: bool
+    negligible: float  # of the first objective: the summed stiffness of the steps that are rounded together, last
     population: Population = field(default_factory=Population)
     bred_gain: float = 0.0  # the most that a generation has gained at a leading site, of the first objective
     _measured: Population = field(default_factory=Population)  # the sites whose stiffness is their own
@@ -197,7 +197,7 @@ class PatternSearch:
     def _plan(self, sites: list[Site], stiffness: Floats, widths: list[int]) -> Plan:
         order = np.argsort(-stiffness, axis=1, kind="stable")
         remaining = np.take_along_axis(stiffness, order, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        negligible = _NEGLIGIBLE * np.array([site.first_objective_size for site in sites])
+        negligible = self.negligible * np.array([site.first_objective_size for site in sites])
         order = np.where(remaining > negligible[:, None], order, FREE)[:, :MOST_BRANCHED]
         cutoffs = np.array([site.value - site.least_gain for site in sites])
         return Plan(order, np.array(widths), cutoffs, _STAGES if stiffness.shape[1] > MOST_BRANCHED else 1)

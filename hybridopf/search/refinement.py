@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +17,7 @@ from hybridopf.numerics.geometry import distances
 from hybridopf.search.settings import Resolved
 
 _LEAST_HOLE = 2e-3  # of a range
+_AT_ONCE = 32  # holes that are measured
 _STEEP = 1.0  # normalised slope
 
 
@@ -159,17 +161,21 @@ def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, list[Ints]]
     groups = _neighbours(front)
     middles = np.vstack([front[group].mean(axis=1) for group in groups])
     around = [members for group in groups for members in group]
-    columns, depth = middles.T.copy(), np.full(len(middles), np.inf)
-
-    def cover(point: Floats) -> None:
-        np.minimum(depth, (point[:, None] - columns).max(axis=0), out=depth)
-
-    for point in np.vstack([front, tried]):
-        cover(point)
+    covering = np.vstack([front, tried]).T.copy()
+    # A middle's own neighbours give a depth that it cannot exceed. Only the deepest by that need the true one.
+    depth = np.concatenate([(front[g] - front[g].mean(axis=1)[:, None]).max(axis=2).min(axis=1) for g in groups])
+    columns, is_exact = middles.T.copy(), np.zeros(len(middles), bool)
     chosen: list[int] = []
     while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:
-        chosen.append(int(depth.argmax()))
-        cover(middles[chosen[-1]])
+        deepest = int(depth.argmax())
+        if is_exact[deepest]:
+            chosen.append(deepest)
+            np.minimum(depth, (middles[deepest, :, None] - columns).max(axis=0), out=depth)
+        else:
+            rows = np.argpartition(np.where(is_exact, np.inf, -depth), min(_AT_ONCE, len(depth) - 1))[:_AT_ONCE]
+            rows = np.union1d(rows, deepest)
+            shortfalls = reduce(np.maximum, (own - middles[rows, k, None] for k, own in enumerate(covering)))
+            depth[rows], is_exact[rows] = np.minimum(depth[rows], shortfalls.min(axis=1)), True
     return middles[chosen], [around[hole] for hole in chosen]
 
 
@@ -181,7 +187,8 @@ def _neighbours(front: Floats) -> list[Ints]:
 
         with suppress(QhullError):  # a flat front, which the chain below serves
             cells = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
-            return [np.unique(np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)), axis=0), cells]
+            low, high = np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)).astype(int).T
+            return [np.column_stack(np.divmod(np.unique(low * len(front) + high), len(front))), cells]
     order = front[:, 0].argsort(kind="stable")
     return [np.column_stack([order[:-1], order[1:]])]
 

@@ -13,6 +13,7 @@ SINE, COSINE, RECIPROCAL, POWER, EXPONENTIAL, LOGARITHM, ARCTANGENT, FLOOR, IS_P
 
 _EXPRESSION = re.compile(r"^([CO])(\d+)( [01])?\n((?:[onv\d].*\n)+)", re.M)
 _LINEAR_PART = re.compile(r"^([JG])(\d+) \d+\n((?:\d.*\n)*)", re.M)
+_OUTER_SUM = re.compile(r"(o16\n)?o54\n\d+\n")  # perhaps negated
 _ROW_LIMITS = re.compile(r"^r.*\n((?:\d.*\n)*)", re.M)
 _SUM, _PRODUCT, _IF = "o54", "o2", "o35"
 
@@ -39,7 +40,7 @@ class Graph:
         for kind, number, maximises, expression in _EXPRESSION.findall(text):
             if maximises == " 1":
                 raise Unsupported("a maximum")
-            parts[self.objective if kind == "O" else self.variables + int(number)].append(self._parse(expression))
+            parts[self.objective if kind == "O" else self.variables + int(number)] += self._parse_terms(expression)
         for kind, number, lines in _LINEAR_PART.findall(text):
             words = lines.split()
             terms = zip(map(float, words[1::2]), map(int, words[::2]), strict=True)
@@ -96,7 +97,13 @@ class Graph:
         self.addends += [(node, size, inner) for size, inner in terms if size]
         self.depth[node] = 1 + max([self.depth[inner] for _, inner in terms], default=0)
 
-    def _parse(self, expression: str) -> Term:
+    def _parse_terms(self, expression: str) -> list[Term]:
+        """Return the terms of a sum, so that a row needs no second node for it."""
+        outer = _OUTER_SUM.match(expression)
+        terms = self._parse(expression[outer.end() :] if outer else expression)
+        return [_scaled(term, -1) for term in terms] if outer and outer[1] else terms
+
+    def _parse(self, expression: str) -> list[Term]:
         """Operators come before their operands, so the text is read backwards."""
         stack: list[Term] = []
         push, pop = stack.append, stack.pop
@@ -118,7 +125,7 @@ class Graph:
                 push(self.add(self.multiply(holds, then), self.multiply(_complement(self, holds), otherwise)))
             elif token != _SUM:
                 raise Unsupported(f"the operator {token}")
-        return pop()
+        return stack
 
 
 def _row_limits(text: str) -> tuple[Floats, Floats]:
