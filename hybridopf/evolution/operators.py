@@ -1,4 +1,4 @@
-"""Ways to make trial vectors. numpy draws the random numbers, and kernels turn them into children."""
+"""Ways to choose parents and make trial vectors. numpy draws the random numbers, and kernels use them."""
 
 from math import inf
 from typing import NamedTuple
@@ -20,6 +20,28 @@ class Stops(NamedTuple):
     first: Ints  # the k-th of these controls has values[first[k] : first[k + 1]], in rising order
     values: Floats
     units: int  # the first so many of all controls are units' outputs
+
+
+def best_and_random(archive: Archive, count: int, rng: np.random.Generator) -> Ints:
+    """Choose `count` distinct members of an archive that has as many: the best in each objective, then random ones."""
+    rows = np.arange(len(archive))
+    _bring_forward(rows, archive.extremes(), rng.random(min(count, len(rows))))
+    return rows[:count]
+
+
+@kernel
+def _bring_forward(rows: Ints, best: Ints, random: Floats) -> None:
+    """Swap the best rows to the front, and then random ones, until there is one for each random number."""
+    chosen = 0
+    for row in best:
+        for at in range(chosen, len(rows)):
+            if rows[at] == row:
+                rows[at], rows[chosen] = rows[chosen], row
+                chosen += 1
+                break
+    for k in range(chosen, len(random)):
+        at = k + int(random[k] * (len(rows) - k))
+        rows[at], rows[k] = rows[k], rows[at]
 
 
 def rand_1_bin(x: Floats, count: int, scale: float, crossover: float, rng: np.random.Generator) -> Floats:

@@ -39,13 +39,13 @@ class Batches:
         self._local = threading.local()
 
     def attempt(self, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
-        """Run Newton's method from one start for each setting, and return the solutions and the report."""
+        """Run Newton's method from one start for each setting, and return `newton.Batch`'s solutions and report."""
         solutions, report = self.run_kernel(self.grid, settings, starts, options)
         if np.count_nonzero(report[:, newton.STATUS]):
             for row in np.flatnonzero(report[:, newton.STATUS] == NEEDS_PIVOTING).tolist():
                 start = starts[min(row, len(starts) - 1)]
                 if rescued := self._rescue(settings[row], start, options):
-                    solutions[row], report[row] = rescued
+                    solutions[:, row], report[row] = rescued
         return solutions, report
 
     def run_kernel(self, grid: Grid, settings: Floats, starts: Floats, options: Options) -> tuple[Floats, Floats]:
@@ -60,7 +60,7 @@ class Batches:
         return batch.solutions, batch.report
 
     def _new_batch(self, settings: Floats, starts: Floats, q_ranges: Floats) -> newton.Batch:
-        solutions = np.empty((len(settings), 4 * len(self.grid.bus)))
+        solutions = np.empty((2, len(settings), 2 * len(self.grid.bus)))
         report = np.empty((len(settings), newton.REPORT_COLUMNS))
         settings, starts = np.ascontiguousarray(settings), np.ascontiguousarray(starts)
         return newton.Batch(settings, starts, q_ranges, solutions, report, np.zeros(1, np.int64))
@@ -168,4 +168,4 @@ class Batches:
         solutions, report = self.run_kernel(
             self.grid, setting[None], solved[None], Options(options.tolerance, count_pivots=False)
         )
-        return solutions[0], report[0]
+        return solutions[:, 0], report[0]

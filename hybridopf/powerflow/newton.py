@@ -41,7 +41,7 @@ class Batch(NamedTuple):
     settings: Floats
     starts: Floats
     q_ranges: Floats  # each generator bus's lowest and highest Q, for switching
-    solutions: Floats  # vm, va, P and Q
+    solutions: Floats  # two tables: of vm and va, and of P and Q
     report: Floats
     taken: Ints  # one word: how many settings have been taken
 
@@ -159,7 +159,7 @@ def _retire(grid: Grid, work: Work, batch: Batch, rules: Rules) -> int:
             excess, strain = violation(grid, work, rules.tolerance), strained(grid, work)
         row, pivots = batch.report[candidate], nan
         if phase == _SOLVED:
-            _write_solution(grid, work, slot, batch.solutions[candidate])
+            _write_solution(grid, work, slot, batch.solutions, candidate)
             # The factors are this candidate's once it has taken a step. After switching they are not those
             # of its controls, which hold every generator's voltage, so they only confirm a suspicion.
             steps, is_strained = counters[_SINCE_SWITCH, slot], lane(strain, slot) > 0
@@ -175,12 +175,12 @@ def _retire(grid: Grid, work: Work, batch: Batch, rules: Rules) -> int:
 
 
 @step
-def _write_solution(grid: Grid, work: Work, slot: int, solution: Floats) -> None:
+def _write_solution(grid: Grid, work: Work, slot: int, solutions: Floats, row: int) -> None:
     size = len(grid.bus)
     for i in range(size):
         at = BUS_ROWS * i
-        solution[i], solution[size + i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
-        solution[2 * size + i], solution[3 * size + i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
+        solutions[0, row, i], solutions[0, row, size + i] = work.bus[at + g.VM, slot], work.bus[at + g.VA, slot]
+        solutions[1, row, i], solutions[1, row, size + i] = work.bus[at + g.P, slot], work.bus[at + g.Q, slot]
 
 
 @step

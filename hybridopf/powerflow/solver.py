@@ -65,7 +65,6 @@ class PowerFlow:
         A start that leads to such a solution is followed by a fresh one. So is the case's own solution,
         which is the start without `starts`, where it leads to none.
         """
-        size = len(self.network.buses)
         options = Options(tolerance, switching, polish, threads, raise_start=starts is None)
         begin = self.default_start if starts is None else starts
         settings = self.batches.with_receiving_ends(settings)
@@ -76,10 +75,10 @@ class PowerFlow:
             self._start_afresh(settings, np.flatnonzero(again), options._replace(raise_start=False), solutions, report)
             status[status == DOUBTFUL] = CONVERGED
             failed = status != CONVERGED
-            solutions[failed], report[failed, newton.VIOLATION] = np.nan, np.inf
+            solutions[:, failed], report[failed, newton.VIOLATION] = np.nan, np.inf
         return Flows(
-            voltage=solutions[:, : 2 * size],
-            injection=solutions[:, 2 * size :],
+            voltage=solutions[0],
+            injection=solutions[1],
             converged=status == CONVERGED,
             violation=report[:, newton.VIOLATION],
             iterations=report[:, newton.ITERATIONS],
@@ -127,7 +126,7 @@ class PowerFlow:
         solutions, report = self.batches.attempt(setting, np.r_[buses.vm, buses.va][None], options)
         if report[0, newton.STATUS] != CONVERGED:
             self._start_afresh(setting, np.arange(1), options, solutions, report)
-        return solutions[0, : 2 * len(buses)] if report[0, newton.STATUS] in (CONVERGED, DOUBTFUL) else None
+        return solutions[0, 0] if report[0, newton.STATUS] in (CONVERGED, DOUBTFUL) else None
 
     def _solve_stored_plainly(self, set_points: Floats) -> Floats | None:
         from hybridopf.powerflow.plain import Circuit
@@ -147,11 +146,11 @@ class PowerFlow:
 
         solved, status = solve_from(np.r_[buses.vm, buses.va])
         if status != CONVERGED:
-            fresh, report = np.empty((1, 4 * len(buses))), np.zeros((1, newton.REPORT_COLUMNS))
+            fresh, report = np.empty((2, 1, 2 * len(buses))), np.zeros((1, newton.REPORT_COLUMNS))
             report[0, newton.STATUS] = DIVERGED if solved is None else FALSE_SOLUTION
             self._start_afresh(self._stored_setting(set_points), np.arange(1), Options(), fresh, report)
             if report[0, newton.STATUS] in (CONVERGED, DOUBTFUL):
-                other, other_status = solve_from(fresh[0, : 2 * len(buses)])
+                other, other_status = solve_from(fresh[0, 0])
                 if other_status in (CONVERGED, DOUBTFUL):
                     return other
         return solved if status in (CONVERGED, DOUBTFUL) else None
@@ -181,8 +180,8 @@ class PowerFlow:
             status, new_status = report[rows, newton.STATUS], new_report[:, newton.STATUS]
             better = (new_status == CONVERGED) | (new_status == DOUBTFUL)
             both = (status == DOUBTFUL) & (new_status == DOUBTFUL)
-            better[both] = new[both, :size].min(axis=1) > solutions[rows[both], :size].min(axis=1) + 1e-6
-            solutions[rows[better]], report[rows[better]] = new[better], new_report[better]
+            better[both] = new[0, both, :size].min(axis=1) > solutions[0, rows[both], :size].min(axis=1) + 1e-6
+            solutions[:, rows[better]], report[rows[better]] = new[:, better], new_report[better]
             past_a_nose = ~better & ((status == FALSE_SOLUTION) | (new_status == FALSE_SOLUTION))
             past_two = (new_status == DOUBTFUL) & (new_report[:, newton.NEGATIVE_PIVOTS] > self.batches.unloaded_pivots)
             rows = rows[past_a_nose | past_two]
@@ -203,7 +202,7 @@ class PowerFlow:
                 self._grid_of_slacks, settings, starts, Options(threads=threads, count_pivots=False)
             )
             settled = report[:, newton.STATUS] == CONVERGED
-            starts[settled] = solutions[settled, : 2 * size]
+            starts[settled] = solutions[0, settled]
         return starts
 
     @cached_property
@@ -224,7 +223,7 @@ class PowerFlow:
         index, voltages = np.full(len(settings), np.nan), np.ascontiguousarray(voltages)
         solved = stability.Solved(settings, voltages, index, np.zeros(1, np.int64))
         compiled(self.batches.workspaces(len(settings), threads), solved)
-        for row in np.flatnonzero(np.isnan(index)):
+        for row in np.isnan(index).nonzero()[0]:
             from hybridopf.powerflow.plain import phasors
 
             try:

@@ -25,7 +25,7 @@ def decode(problem: Problem, x: Floats, starts: Floats | None = None, threads: i
         check_controls=False,
         threads=threads,
     )
-    vg, voltages = controls.vg, found.state.voltage.copy()
+    vg, voltages = controls.vg, found.state.voltage
     clip_columns(found.controls, vg.start, vg.stop, controls.lower, controls.upper, found.violation)
     if np.count_nonzero(found.converged) < len(x):
         voltages[~found.converged] = problem.power_flow.default_start

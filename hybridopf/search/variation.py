@@ -4,8 +4,10 @@ import numpy as np
 
 from hybridopf.evolution.archive import Archive
 from hybridopf.evolution.operators import Stops, neighbour_differences, step_moves
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem import Problem
+
+_NO_PARENTS: Ints = np.empty(0, int)
 
 
 class Variation:
@@ -23,23 +25,19 @@ class Variation:
             values=np.concatenate([np.empty(0), *stops.values()]),
             units=len(controls.units),
         )
-        self._no_trials, self._no_voltages = (
-            np.empty((0, len(controls.names))),
-            np.empty((0, 2 * len(problem.network.buses))),
-        )
+        self._no_trials: Floats = np.empty((0, len(controls.names)))
         self._along = population // 2 if neighbours else 0
         self._stepping = population // 5 if moves_steps and stops else 0
 
-    def children(self, archive: Archive, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return trial vectors and their parents' voltages; none while the archive is empty."""
-        trials: list[Floats] = [self._no_trials]
-        voltages: list[Floats] = [self._no_voltages]
+    def children(self, archive: Archive, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        """Return trial vectors and their parents' rows in the archive; none while it is empty."""
+        trials, parents = [self._no_trials], [_NO_PARENTS]
         if self._along and len(archive) > 1:
-            parents, moved = neighbour_differences(archive, self._along, rng)
+            rows, moved = neighbour_differences(archive, self._along, rng)
             trials.append(moved)
-            voltages.append(archive.voltages(parents))
+            parents.append(rows)
         if self._stepping and len(archive):
-            parents = (rng.random(self._stepping) * len(archive)).astype(int)
-            trials.append(step_moves(archive.x(parents), self._stops, rng))
-            voltages.append(archive.voltages(parents))
-        return np.concatenate(trials), np.concatenate(voltages)
+            rows = (rng.random(self._stepping) * len(archive)).astype(int)
+            trials.append(step_moves(archive.x(rows), self._stops, rng))
+            parents.append(rows)
+        return np.concatenate(trials), np.concatenate(parents)

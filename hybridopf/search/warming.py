@@ -54,10 +54,10 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
         x = controls.snap(np.tile(controls.lower, (4, 1)))
         controls.distances(x, controls.scale, 0.0)
         rows.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
-        for voltages in (x, x[:, :1]):  # those of a batch are a view with gaps, and those of one candidate are not
-            rows.adopt_voltages(voltages, np.zeros(len(x), bool), problem.network.generator_buses, 0, x, x)
+        rows.adopt_voltages(x, np.zeros(len(x), bool), problem.network.generator_buses, 0, x, x)
         clip_columns(x, 0, 0, controls.lower, controls.upper, np.zeros(len(x)))
         archive.add(Candidates(x, rng.random((len(x), 2)), np.zeros(len(x)), x))
+        operators.best_and_random(archive, 1, rng)
         operators.rand_1_bin(x, 1, 0.5, 0.5, rng)
         operators.neighbour_differences(archive, 1, rng)
         operators.step_moves(x, stops, rng)

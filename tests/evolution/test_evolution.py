@@ -9,7 +9,14 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 from hybridopf.evolution.archive import Archive
-from hybridopf.evolution.operators import Stops, neighbour_differences, rand_1_bin, step_moves, three_others
+from hybridopf.evolution.operators import (
+    Stops,
+    best_and_random,
+    neighbour_differences,
+    rand_1_bin,
+    step_moves,
+    three_others,
+)
 from hybridopf.evolution.population import Candidates, no_worse
 from hybridopf.search.algorithms import ALGORITHMS
 
@@ -94,6 +101,14 @@ def test_a_neighbours_child_moves_by_the_difference_of_the_nearest_sampled_membe
         others = sorted(set(sample) - {parent}, key=lambda other: np.linalg.norm(points[other] - points[parent]))
         near, second = [*others, sample[0]][:2]
         assert children[row] == pytest.approx(x[parent] + shares[row] * (x[near] - x[second if row % 2 else parent]))
+
+
+def test_the_elite_are_the_extremes_and_then_any_others_alike():
+    archive, rng = Archive(2, 1000, 100), np.random.default_rng(1)
+    archive.add(candidates(CURVE))
+    drawn = np.array([best_and_random(archive, 4, rng) for _ in range(1000)])
+    assert (drawn[:, :2] == archive.extremes()).all() and all(len(set(rows)) == 4 for rows in drawn)
+    assert np.sort(np.bincount(drawn.ravel())) == pytest.approx([500] * 4 + [1000] * 2, rel=0.1)
 
 
 def test_a_step_move_goes_to_a_next_stop_and_another_unit_makes_up_for_a_unit():

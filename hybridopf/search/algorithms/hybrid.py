@@ -58,7 +58,7 @@ class Hybrid(SpDEA):
 
     def step_with_own_children(self) -> None:
         """Make SpDEA's generation, with neighbours and step moves in the places of some of its children."""
-        own_x, own_voltages = self.variation.children(self.archive, self.rng)
+        own_x, own_parents = self.variation.children(self.archive, self.rng)
         parents, places = self.subpopulation()
         count = len(parents.x) - len(own_x)
         trials = rand_1_bin(parents.x, count, self.settings.f, self.settings.cr, self.rng)
@@ -66,7 +66,8 @@ class Hybrid(SpDEA):
             moved = trials[: count // 3]
             moved[:] = parents.x[: len(moved)]
             relocate(self.problem.controls, moved, self.rng)
-        children = self.evaluate(np.vstack([trials, own_x]), np.vstack([parents.voltages[:count], own_voltages]))
+        self.archive.copy_to(parents, np.arange(count, len(parents.x)), own_parents)  # their voltages are the starts
+        children = self.evaluate(np.concatenate([trials, own_x]), parents.voltages)
         self.select(parents, places, children.take(slice(count)))
 
     def refine(self) -> None:

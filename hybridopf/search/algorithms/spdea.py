@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from hybridopf.evolution.operators import rand_1_bin
+from hybridopf.evolution.operators import best_and_random, rand_1_bin
 from hybridopf.evolution.population import Candidates, no_worse
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.search.algorithms.base import Algorithm
@@ -43,9 +43,7 @@ class SpDEA(Algorithm):
         """Choose members of the archive: the best in each objective, and then random ones."""
         if len(self.archive) <= most:
             return np.arange(len(self.archive))
-        best, random = self.archive.extremes(), self.rng.choice(len(self.archive), most, replace=False)
-        without_repeats = dict.fromkeys([*best.tolist(), *random.tolist()])
-        return np.array(list(without_repeats)[:most])
+        return best_and_random(self.archive, most, self.rng)
 
     def trials(self, parents: Floats) -> Floats:
         """Make a trial vector for each parent, by DE/rand/1 with binomial crossover."""
