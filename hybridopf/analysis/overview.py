@@ -142,6 +142,8 @@ objectives = [{objectives}]
 # branches = {first_branch}
 # range = [-10, 10]
 
+# Wind and solar units, SVCs and TCSCs have sections too. For examples, run init on ieee30-facts.
+
 # Hold a control, or a whole kind of them, at a number or at the case's value.
 # [fixed]
 # pg = "case"

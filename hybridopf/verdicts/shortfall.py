@@ -53,9 +53,10 @@ def judge_shortfall(
     failures = [said for name, said in missed.items() if name in remaining or name in thresholds.given]
     if by_steps := [said for name, said in missed.items() if name not in remaining]:
         outcome = "fails only" if failures and not remaining.keys() & missed.keys() else "misses a threshold"
+        choices = "steps and places" if ipopt.problem.controls.placements else "steps"
         notes = [
-            f"It {outcome} for its steps: {'; '.join(by_steps)}. The reference relaxes them, and against IPOPT's "
-            "points with their steps rounded it meets that. A default threshold does not fail a front for this."
+            f"It {outcome} for its {choices}: {'; '.join(by_steps)}. The reference relaxes them, and against IPOPT's "
+            f"points with their {choices} rounded it meets that. A default threshold does not fail a front for this."
         ]
     if remaining.keys() & missed.keys():
         notes += _too_few(yardstick, front, stepped, thresholds) or _uneven(front, stepped, thresholds)
