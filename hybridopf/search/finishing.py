@@ -161,16 +161,17 @@ class Finisher:
 
     def _site(self, row: int, goal: Goal | None = None, target: Floats | None = None) -> Site:
         """Make a site that starts from a member, and aims below that member or a target."""
-        search, member = self.search, self.archive.take(np.array([row]))
+        search, problem = self.search, self.search.problem
+        member = self.archive.take(np.array([row]))
         start, target = Point(member.x[0], member.voltages[0]), member.objectives[0] if target is None else target
-        guide = None  # of the first sites; a later one has a finished neighbour's, unless their pieces differ
-        if search.seeds and (search.problem.pieces or not self.patterns.population.sites):
-            guide = nearest(search.seeds, target, self.archive.span)
+        # A finished neighbour is a better guide than a seed, but only where it has the same pieces and places.
+        has_neighbours = self.patterns.population.sites and not (problem.pieces or problem.controls.placements)
+        guide = nearest(search.seeds, target, self.archive.span) if search.seeds and not has_neighbours else None
         goal = replace(
             goal or towards(target, self.archive.span),
             start=start,
             guide=guide,
-            pieces=pieces_at(search.problem, start),
+            pieces=pieces_at(problem, start),
         )
         return Site(goal, (target - self.archive.ideal) / self.archive.span)
 
