@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 
 from hybridopf.errors import InputError, listing
-from hybridopf.numerics.arrays import Bools, Floats
+from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.problem import Problem, load
+from hybridopf.problem.limits import TOLERANCE
 from hybridopf.problem.loading import bundled_models
 from hybridopf.verdicts.decision import Decision, passes
 from hybridopf.verdicts.printed import Printed
@@ -38,6 +39,8 @@ def innocent_causes(replayer: Replayer, printed: Printed, decision: Decision) ->
     variants = list(_variants(problem, printed))
     between_steps = np.any(off_steps(problem, printed), axis=1)
     causes = _fitting(replayer, variants, between_steps, np.ones(len(printed), bool))
+    for row in _overloaded_at_to_ends(replayer, printed, decision):
+        causes[row].append("It holds if only each branch's from end is rated, as in some published codes.")
     unexplained = np.array([not own for own in causes]) & decision.false_claims.any(axis=1)
     for row, own in enumerate(_fitting(replace(replayer, limits=False), variants, between_steps, unexplained)):
         causes[row] += own
@@ -56,6 +59,19 @@ def innocent_causes(replayer: Replayer, printed: Printed, decision: Decision) ->
         if 0 < worst[row] < _OTHER_NETWORK and (unexplained[row] or not any("--" in cause for cause in own)):
             own.append(_other_network(own, others))
     return causes
+
+
+def _overloaded_at_to_ends(replayer: Replayer, printed: Printed, decision: Decision) -> Ints:
+    """Return the points that keep the ratings at every from end but not at every to end, and hold but for that."""
+    network, written = replayer.problem.network, decision.written
+    rows, limits = np.flatnonzero(written.converged), network.branches.rate + TOLERANCE
+    state = written.state.rows(written.converged)
+    rows = rows[(np.abs(state.s_from) <= limits).all(axis=1) & (np.abs(state.s_to) > limits).any(axis=1)]
+    if not len(rows):
+        return rows
+    branches = replace(network.branches, rate=np.full(len(limits), np.inf))
+    unrated = replace(replayer.problem, network=replace(network, branches=branches))
+    return rows[passes(replace(replayer, problem=unrated), printed.take(rows))]
 
 
 def _other_network(causes: list[str], bundled: list[str]) -> str:

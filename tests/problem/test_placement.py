@@ -113,6 +113,7 @@ def test_the_published_placements_replay_to_their_values():
     assert [point["verdict"] for point in points] == ["holds within digits", "fails", "fails"]
     assert all(len(point["claimed"]) == 1 and not point["false_claims"] for point in points)
     assert {limit["name"] for point in points[1:] for limit in point["violations"]} == {"rating of branch 9_11"}
+    assert all("only each branch's from end is rated" in point["causes"][0] for point in points[1:])
 
 
 @pytest.mark.parametrize(
