@@ -43,9 +43,10 @@ ITERATION, DAMPING, OWNER, FIRST_MU, WEIGHT = range(5)
 _Z_PER_S = 1e3  # a typical multiplier over a typical slack
 _PINNED = 1e30  # on the diagonal, for a fixed variable
 _GIVE = 1e-12  # on the diagonal, for an equality
-_LEAST_DAMPING, _FIRST_DAMPING = 1e-8, 1e-2  # added to the Hessian's diagonal: always, and once it is not convex
+_LEAST_DAMPING, _FIRST_DAMPING = 1e-8, 1e-3  # added to the Hessian's diagonal: always, and once it is not convex
 _TO_BOUNDARY = 0.99  # the least share of the way to s = 0 or z = 0 that a step may go
 _FASTEST_FALL = 1e-4  # of μ in one iteration
+_MU_PER_ERROR = 1e-2
 _DUAL_PER_PRIMAL = 1e3  # tolerance
 _HOPELESS_MU = 1e5
 
@@ -227,7 +228,7 @@ def _direction(tape: Tape, ordering: Ordering, shape: Shape, work: Work) -> tupl
 
 
 @step
-def _aim(shape: Shape, work: Work, primal: Lanes, dual: Lanes, mu: Lanes, count: Lanes) -> None:
+def _aim(shape: Shape, work: Work, primal: Lanes, dual: Lanes, mu: Lanes, count: Lanes, least: Lanes) -> None:
     """Choose the next μ by how far the predictor's step lengths got, and correct for that step's second order."""
     sides, total = work.sides, splat(0.0)
     for k in range(len(shape.sign)):
@@ -235,7 +236,7 @@ def _aim(shape: Shape, work: Work, primal: Lanes, dual: Lanes, mu: Lanes, count:
         s, z = load(sides, at + S), load(sides, at + Z)
         total += (s + primal * load(sides, at + S_CHANGE)) * (z + dual * load(sides, at + Z_CHANGE))
     share = minimum(total / (count * mu + 1e-300), 1.0)
-    aim = maximum(mu * maximum(share * share * share, _FASTEST_FALL), 0.1 * shape.tolerance)
+    aim = maximum(mu * maximum(share * share * share, _FASTEST_FALL), maximum(least, 0.1 * shape.tolerance))
     trust = minimum(3.0 * minimum(primal, dual), 1.0)  # a short step says little of the second order
     for k in range(len(shape.sign)):
         at = ROWS * k
@@ -308,10 +309,13 @@ def solve(tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work
 
         _assemble(tape, ordering, work)
         surplus = factor(ordering, work.blocks) - len(shape.row_lower)
+        damping = load(state, DAMPING)
         primal = dual = reach = splat(1.0)
         for is_corrector in range(2):
             if is_corrector:
-                _aim(shape, work, primal, dual, mu, count)
+                # Once a program has shown that it is not convex, μ must not run ahead of its feasibility.
+                least = where_above(damping, 0.0, minimum(mu, _MU_PER_ERROR * primal_error), 0.0)
+                _aim(shape, work, primal, dual, mu, count, least)
                 reach = maximum(_TO_BOUNDARY, 1.0 - mu)
             s_fall, z_fall = _direction(tape, ordering, shape, work)
             primal, dual = reach / maximum(s_fall, reach), reach / maximum(z_fall, reach)
@@ -319,6 +323,5 @@ def solve(tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work
         # With a surplus of negative eigenvalues the step need not lead to a minimum: stay, and damp the next one.
         moves = where_above(surplus, 0.0, 0.0, where_above(load(state, OWNER), -1.0, 1.0, 0.0))
         _advance(tape, shape, work, moves * primal, moves * dual)
-        damping = load(state, DAMPING)
-        store(state, DAMPING, where_above(surplus, 0.0, maximum(10.0 * damping, _FIRST_DAMPING), 0.3 * damping))
+        store(state, DAMPING, where_above(surplus, 0.0, maximum(8.0 * damping, _FIRST_DAMPING), 0.3 * damping))
         store(state, ITERATION, load(state, ITERATION) + 1.0)

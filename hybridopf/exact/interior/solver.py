@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # it imports Pyomo, which compiling need not wait for
 
 _STATUS = {method.CONVERGED: SOLVED, method.DIVERGED: DIVERGED, method.UNDECIDED: "iteration limit"}
 _SCALED_SIZE, _LARGE = 1e3, 1e6  # of an objective, as the tolerances are absolute; and of a multiplier
+_MANY_VARIABLES = 2000  # such a program needs more iterations, and IPOPT would be far slower at it
 _WILD = 1e8  # multipliers beyond this come from a program without interior, and are no start for another
 _MU_WITHOUT_MULTIPLIERS = 0.1
 
@@ -31,7 +32,7 @@ class Accuracy(NamedTuple):
     retries: bool  # without the multipliers, where the start with them fails
 
 
-EXACT = Accuracy(1e-9, 1e-2, 100, retries=True)
+EXACT = Accuracy(1e-9, 1e-2, 80, retries=True)
 ROUGH = Accuracy(1e-7, 1e-3, 30, retries=False)  # enough to rank the patterns of steps
 _NO_ITERATIONS = EXACT._replace(most_iterations=0)
 
@@ -133,7 +134,7 @@ class WarmSolver:
             for own, rows in ((lower, self._row_lower), (upper, self._row_upper))
         )
         quantity, sign = np.concatenate([below, above]), np.repeat([1.0, -1.0], [len(below), len(above)])
-        limits = accuracy.tolerance, accuracy.most_iterations
+        limits = accuracy.tolerance, accuracy.most_iterations * (3 if lower.shape[1] > _MANY_VARIABLES else 1)
         return method.Shape(self._row_lower, self._row_upper, quantity.astype(np.uint32), sign, *limits)
 
 
