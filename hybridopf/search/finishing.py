@@ -147,7 +147,8 @@ class Finisher:
             dear = [s for s in patterns.population.sites if s.price > _REVISITING.least_price and not s.is_settled]
             if not dear or quiet_rounds == 2 or search.exhausted:
                 return
-            chosen = [dear[k] for k in search.rng.permutation(len(dear))[: 2 * search.settings.refine_points]]
+            drawn = search.rng.permutation(len(dear))[: 2 * search.settings.refine_points]
+            chosen = [site for k, site in enumerate(dear) if k in drawn or site.is_end]
             before = {site: site.value for site in chosen}
             patterns.improve(chosen, (_REVISITING,), measure=True)
             gains = {site: (before[site] - site.value) / site.first_objective_size for site in chosen}

@@ -37,6 +37,11 @@ class Site:
         return max(1e-12, abs(known.objectives[0]) / self.goal.span[0] * rate)
 
     @property
+    def is_end(self) -> bool:
+        """Whether the goal is one objective's least value, and no target."""
+        return not self.goal.price
+
+    @property
     def excess(self) -> float:
         """The goal's value above the relaxed solution's. No pattern can gain more."""
         return self.value - self.relaxed.merit(self.goal) if self.relaxed.solved else np.inf
@@ -44,7 +49,7 @@ class Site:
     @property
     def price(self) -> float:
         """That excess as a share of the first objective, or at an end of the front, of the end's own."""
-        if self.goal.price or not self.relaxed.solved:
+        if not self.is_end or not self.relaxed.solved:
             return self.excess / self.first_objective_size
         return self.excess / max(abs(self.relaxed.merit(self.goal)), 1e-12)
 
