@@ -2,18 +2,16 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from hybridopf.exact.methods.rounding import extreme, towards
-from hybridopf.exact.methods.solver import LARGE
 from hybridopf.exact.model.goal import Goal, Point, nearest
 from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats
-from hybridopf.problem import Problem
 from hybridopf.search.context import Search
-from hybridopf.search.patterns import Effort, PatternSearch
+from hybridopf.search.efforts import Effort, efforts_for
+from hybridopf.search.patterns import PatternSearch
 from hybridopf.search.placing import PlaceSearch
 from hybridopf.search.refinement import holes
 from hybridopf.search.sites import Site
@@ -24,47 +22,8 @@ _SECTORS_FOR_EACH = 25  # of a curve that are filled, likewise
 _LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
 _MOST_PASSES_BACK = 6
-_MOST_REVISITS = 12
-_SMALL = 100  # buses, up to which solves are cheap enough to spend more on each of a surface's many sites
 _REAL_GAIN = 5e-5  # of the first objective
 _FULL = 0.98  # of the archive's cap, up to which a surface's holes are filled; beyond the cap its grid is coarsened
-
-
-class Efforts(NamedTuple):
-    """What a site is worth, by the price of its steps. The first few sites lead, and the others build on theirs."""
-
-    neighbours: int  # from which a site inherits
-    negligible: float  # stiffness, as PatternSearch has it
-    ends: tuple[Effort, ...]
-    leading: tuple[Effort, ...]
-    following: tuple[Effort, ...]
-
-
-_ON_A_CURVE = Efforts(
-    neighbours=2,
-    negligible=5e-5,
-    ends=(Effort(1e-6, 16, 4, 4, misses=1), Effort(1e-3, 64, 40, 8, misses=16)),
-    leading=(Effort(1.2e-4, 2, 0), Effort(3e-4, 8, 3, 2, misses=1), Effort(1e-3, 32, 8, 4)),
-    following=(Effort(1.8e-4, 1, 0), Effort(4e-4, 2, 1, 2), Effort(1e-3, 4, 2, 4)),
-)
-_ON_A_SURFACE = Efforts(
-    neighbours=1,
-    negligible=3e-4,
-    ends=(Effort(1e-6, 8, 4, 4, misses=1),),
-    leading=(Effort(2e-4, 1, 0), Effort(2e-3, 4, 1, 2)),
-    following=(Effort(3e-4, 1, 0),),
-)
-_ON_A_CHEAP_SURFACE = _ON_A_SURFACE._replace(negligible=5e-5, following=(Effort(1.5e-4, 1, 0),))
-_ON_A_LARGE_NETWORK = Efforts(1, 0.0, (Effort(2e-5, 1, 0),), (Effort(1.2e-4, 1, 0),), (Effort(3e-4, 1, 0),))
-_REVISITING = Effort(3e-4, 0, 4, 8, misses=2)
-
-
-def _efforts_for(problem: Problem) -> Efforts:
-    if len(problem.network.buses) > LARGE:
-        return _ON_A_LARGE_NETWORK
-    if len(problem.objectives) <= 2:
-        return _ON_A_CURVE
-    return _ON_A_SURFACE if len(problem.network.buses) > _SMALL else _ON_A_CHEAP_SURFACE
 
 
 def most_points(objectives: int, refine_points: int) -> int:
@@ -80,7 +39,7 @@ class Finisher:
         self.search, self.archive = search, search.archive
         self.places = PlaceSearch(search.ipopt, search.rng, len(search.problem.objectives) + 2 * settings.refine_points)
         self.is_curve = len(search.problem.objectives) == 2
-        self.efforts = _efforts_for(search.problem)
+        self.efforts = efforts_for(search.problem)
         parts = settings.breed_steps, settings.model_steps
         self.patterns = PatternSearch(search.ipopt, search.rng, *parts, self.efforts.negligible)
         self.points_left = most_points(len(search.problem.objectives), settings.refine_points)
@@ -95,9 +54,10 @@ class Finisher:
             return
         # Better steps move a tail far, so the other points are placed only after a first look.
         for count in refine_points, (_SITES_FOR_EACH - 1) * refine_points:
-            self._optimise(self._spread(self._leftovers() + self._sites_in_gaps(False), count), self.efforts.leading)
-        self._sweep(self._leftovers() + self._sites_in_gaps(False))
-        if self.patterns.has_choice and self.efforts is _ON_A_CURVE:
+            sites = self._leftovers() + self._sites_in_gaps(is_a_try=False)
+            self._optimise(self._spread(sites, count), self.efforts.leading)
+        self._sweep(self._leftovers() + self._sites_in_gaps(is_a_try=False))
+        if self.patterns.has_choice and self.efforts.revisits:
             self._pass_back()
             if self.patterns.bred_gain > _REAL_GAIN:
                 self._revisit()
@@ -117,10 +77,10 @@ class Finisher:
         while sites and not self.search.exhausted:
             size = min(max(len(self.patterns.population.sites), 8), _LARGEST_BATCH)
             batch, sites = sites[:size], sites[size:]
-            self._optimise(batch, self.efforts.following)
+            self._optimise(batch, self.efforts.following, leads=False)
 
-    def _optimise(self, sites: list[Site], efforts: tuple[Effort, ...]) -> None:
-        patterns, leads = self.patterns, efforts is not self.efforts.following
+    def _optimise(self, sites: list[Site], efforts: tuple[Effort, ...], leads: bool = True) -> None:
+        patterns = self.patterns
         self.places.choose(sites, sites if leads else [])
         patterns.start(sites, self.efforts.neighbours)
         patterns.keep_own([site for site in sites if leads or not site.best.solved])
@@ -143,14 +103,15 @@ class Finisher:
     def _revisit(self) -> None:
         """Let more generations pass at some of the sites where the steps are dear, for as long as that gains much."""
         patterns, search, quiet_rounds = self.patterns, self.search, 0
-        for _ in range(_MOST_REVISITS):
-            dear = [s for s in patterns.population.sites if s.price > _REVISITING.least_price and not s.is_settled]
+        least_price = self.efforts.revisiting[0].least_price
+        for _ in range(self.efforts.revisits):
+            dear = [s for s in patterns.population.sites if s.price > least_price and not s.is_settled]
             if not dear or quiet_rounds == 2 or search.exhausted:
                 return
             drawn = search.rng.permutation(len(dear))[: 2 * search.settings.refine_points]
             chosen = [site for k, site in enumerate(dear) if k in drawn or site.is_end]
             before = {site: site.value for site in chosen}
-            patterns.improve(chosen, (_REVISITING,), measure=True)
+            patterns.improve(chosen, self.efforts.revisiting, measure=True)
             gains = {site: (before[site] - site.value) / site.first_objective_size for site in chosen}
             self._admit([site for site, gain in gains.items() if gain > 0])
             self._pass_back()
@@ -181,7 +142,7 @@ class Finisher:
         members = enumerate(self.archive.objectives)
         return [self._site(row) for row, values in members if values.tobytes() not in self.optimised]
 
-    def _sites_in_gaps(self, counts: bool = True) -> list[Site]:
+    def _sites_in_gaps(self, is_a_try: bool = True) -> list[Site]:
         """Aim at the middle of each of a curve's pruning sectors that is empty. A real gap is tried twice."""
         archive = self.archive
         if not self.is_curve or len(archive) < 2:
@@ -192,7 +153,8 @@ class Finisher:
         places = (angles[order] - angles.min()) / max(np.ptp(angles), 1e-12) * count
         sites = []
         for sector in np.setdiff1d(np.arange(count), places.astype(int)).tolist():
-            self.tries[sector] += counts
+            if is_a_try:
+                self.tries[sector] += 1
             if self.tries[sector] <= 2:
                 place = np.interp(sector + 0.5, places, np.arange(len(places)))
                 target = np.array([np.interp(sector + 0.5, places, column) for column in archive.objectives[order].T])

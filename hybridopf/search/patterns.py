@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +13,13 @@ from hybridopf.exact.methods.steps import frozen_at, pattern_of
 from hybridopf.exact.model.goal import Goal, Solution
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.search.breeding import along_a_valley, is_coupled, offspring, recombination
+from hybridopf.search.efforts import Effort
 from hybridopf.search.sites import Population, Site
 
 _STAGES = 5  # of rounding, where the steps are too many to branch on
 _BEYOND_THE_BEAM = 9  # times a stiffness: the rise at a position and a half
 _JUDGED_BY_IPOPT = 3  # children in a generation, where there is no warm solver to screen them
 _PARENTS = 8  # the nearest sites' patterns
-
-
-class Effort(NamedTuple):
-    least_price: float  # of the steps at a site that gets this effort, as a share of the first objective
-    width: int  # of the beam from the relaxed solution
-    generations: int
-    recombining_width: int = 0
-    misses: int = 3  # generations in a row without a gain, after which a site stops
 
 
 @dataclass(eq=False)
@@ -38,7 +30,7 @@ class PatternSearch:
     rng: np.random.Generator
     breeds: bool
     branches: bool
-    negligible: float  # of the first objective: the summed stiffness of the steps that are rounded together, last
+    negligible: float  # stiffness, as Efforts has it
     population: Population = field(default_factory=Population)
     bred_gain: float = 0.0  # the most that a generation has gained at a leading site, of the first objective
     _measured: Population = field(default_factory=Population)  # the sites whose stiffness is their own
