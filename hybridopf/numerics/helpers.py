@@ -4,10 +4,12 @@ Waking a sleeping thread and passing it the GIL takes a tenth of a millisecond, 
 after each job a helper keeps watching its mailbox for a while, in compiled code, where it starts the next at once.
 """
 
+import ctypes
 import os
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -25,6 +27,7 @@ _LOOKS_AT_A_TIME = 4096  # between offers of the core to threads that have work
 _LOOKS_FOR_THE_END = 250_000  # of a job; a helper that takes longer may need this thread's core
 _PAUSE_PER_LOSS = 10  # seconds without helpers, for each second that one has cost
 _NAP = 2e-5  # seconds
+_current_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
 
 
 @kernel
@@ -62,6 +65,7 @@ class _Helper:
     def __init__(self) -> None:
         self._mailbox, self._words = np.zeros(16, np.int64), np.zeros(MOST_WORDS, np.int64)
         self._words_address = self._words.ctypes.data
+        self._avoided_core = -1
         self._bell = threading.Semaphore(0)
         self._arguments: tuple[Any, ...] = ()  # kept alive while they are in use
         for function in (_serve, _collect):  # compiled here, and before a job depends on them
@@ -76,8 +80,17 @@ class _Helper:
 
     def post(self, function: Kernel, arguments: tuple[Any, ...]) -> None:
         self._arguments = arguments
+        if _current_core and (core := _current_core()) != self._avoided_core:
+            self._avoid(core)
         if _post(self._mailbox, function.pack(arguments, self._words_address), self._words_address):
             self._bell.release()
+
+    def _avoid(self, core: int) -> None:
+        """Keep off the caller's core. Linux may wake a thread there, and leave it there while another core is idle."""
+        self._avoided_core = core
+        if self._thread.native_id and (others := os.sched_getaffinity(0) - {core}):
+            with suppress(OSError):
+                os.sched_setaffinity(self._thread.native_id, others)
 
     def collect(self) -> None:
         if not _collect(self._mailbox):
