@@ -49,9 +49,7 @@ class State:
 
     @cached_property
     def pg(self) -> Floats:
-        network, controls = self.problem.network, self.problem.controls
-        pg = np.empty((len(self.setting), len(network.units)))
-        pg[:, controls.units] = self.setting[:, controls.pg]
+        network, pg = self.problem.network, self.setting.take(self.problem.output_columns, axis=1)
         if lines := network.dc_lines:
             pg[:, lines.receiving] = lines.received(pg[:, lines.sending])
         for unit, bus, others in network.slacks:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridopf.errors import InputError, listing
 from hybridopf.network import Case, Network
-from hybridopf.numerics.arrays import Floats
+from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem.controls.vector import Controls
 from hybridopf.problem.generators import Generators
 from hybridopf.problem.modelfile import ModelFile
@@ -56,6 +56,13 @@ class System:
         from hybridopf.powerflow.solver import PowerFlow
 
         return PowerFlow(self.network, Adjusted(**{g.kind.parameter: g.elements for g in self.controls.devices}))
+
+    @cached_property
+    def output_columns(self) -> Ints:
+        """Each unit's column among the controls, and 0 for a unit whose output is a result."""
+        columns = np.zeros(len(self.network.units), int)
+        columns[self.controls.units] = np.arange(self.controls.pg.start, self.controls.pg.stop)
+        return columns
 
     @cached_property
     def checked_scale(self) -> Floats:

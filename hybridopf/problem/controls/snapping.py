@@ -36,10 +36,13 @@ def add_distances(x: Floats, first: Ints, ranges: Floats, scale: Floats, toleran
     """Add to each row's total its controls' scaled distances from their allowed values, where above the tolerance."""
     for j in range(x.shape[1]):
         low, high, weight = first[j], first[j + 1] - 1, scale[j]
+        start, stop = ranges[low, 0], ranges[low, 1]
         for row in range(len(x) if weight else 0):
-            distance = abs(_nearest(x[row, j], ranges, low, high) - x[row, j]) * weight
-            if distance > tolerance:
-                total[row] += distance
+            value = x[row, j]
+            if not start <= value <= stop:  # the first range, which is the only one of most controls
+                distance = abs(_nearest(value, ranges, low, high) - value) * weight
+                if distance > tolerance:
+                    total[row] += distance
 
 
 @kernel
