@@ -158,7 +158,7 @@ def _matpower_miss(results: list[hybridopf.Result]) -> float:
 
 
 def enumeration(seeds: str = "5") -> bool:
-    columns = "Placements", "Best of all", "Seeds that match", "Their IPOPT solves", "The relaxation, rounded"
+    columns = "Placements", "Best of all", "Seeds that match", "Their solves", "The relaxation, rounded"
     heading("Placement on MATPOWER's case14", "Devices and objective", *columns)
     met = True
     for label, (devices, objective) in SMALL_CASES.items():

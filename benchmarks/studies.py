@@ -12,7 +12,7 @@ import hybridopf
 from benchmarks.common import hardware, heading, row
 
 STUDIES = [Path(__file__).with_name(f"study-{system}.toml") for system in ("ieee30", "ieee118")]
-COLUMNS = ["Hypervolume share", "Additive ε", "Points", "Reach 0.99", "Seconds to it", "IPOPT solves", "Seconds"]
+COLUMNS = ["Hypervolume share", "Additive ε", "Points", "Reach 0.99", "Seconds to it", "NLP solves", "Seconds"]
 
 
 def cells(method: dict) -> list[str]:

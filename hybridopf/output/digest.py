@@ -122,7 +122,7 @@ def run_tables(summary: Mapping[str, Any]) -> list[TextTable]:
     rows = [
         ["feasible points", f"{summary['points']:,}"],
         ["power flows", f"{summary['evaluations']:,}"],
-        ["IPOPT solves", f"{summary['nlp_solves']:,}"],
+        ["NLP solves", f"{summary['nlp_solves']:,}"],
         ["seconds", f"{summary['seconds']['total']:.1f} ({stages})"],
     ]
     return [*tables, TextTable(f"{summary['settings']['algorithm']}, seed {summary['seed']}", [], rows)]

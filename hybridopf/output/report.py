@@ -55,6 +55,7 @@ def run_report(
         "report.html",
         title=title,
         conclusion=conclusion(summary),
+        relaxation=summary["relaxation"],
         gaps=_what_is_left_out(len(front), len(rows), len(prices), time_limit),
         notes=[*summary["notes"], *summary.get("proof", {}).get("notes", [])],
         tables=run_tables(summary),

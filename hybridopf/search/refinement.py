@@ -1,4 +1,4 @@
-"""IPOPT solves spent where the front has holes, or is likely to be furthest from optimal."""
+"""Solves spent where the front has holes, or is likely to be furthest from optimal."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace

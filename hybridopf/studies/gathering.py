@@ -40,7 +40,7 @@ class Gatherer:
         return found
 
     def _at_equal_effort(self, scenario: Scenario, method: str, trials: Trials) -> dict[int, Trial]:
-        """Make the sweep denser until it spends the IPOPT solves of the costliest other method's median run.
+        """Make the sweep denser until it spends the NLP solves of the costliest other method's median run.
 
         The sweeps that are tried on the way only find the density: the method is credited with one.
         """
@@ -62,7 +62,7 @@ class Gatherer:
         if own is not trials[method]:
             self.notes.append(
                 f"{scenario.name}: for an equal effort {method} swept {settings.seed_points:,} levels, with "
-                f"{own[seed].nlp_solves:,} IPOPT solves to the {due:,.0f} of {costliest}."
+                f"{own[seed].nlp_solves:,} NLP solves to the {due:,.0f} of {costliest}."
             )
         return own
 

@@ -16,7 +16,7 @@ _EFFORT = {
     "Reached target": ("reached_share", ".0%"),
     "Flows to it": ("flows_to_target_median", ",.0f"),
     "Seconds to it": ("seconds_to_target_median", ".2f"),
-    "IPOPT solves": ("nlp_solves_median", ",.0f"),
+    "NLP solves": ("nlp_solves_median", ",.0f"),
     "Seconds": ("seconds_median", ".1f"),
 }
 _VALUE = {
