@@ -12,7 +12,7 @@ from hybridopf.analysis.indicators import Yardstick
 from hybridopf.errors import InfeasibleError
 from hybridopf.exact.methods.anchors import Payoff, anchored
 from hybridopf.exact.methods.diagnosis import explain_failure
-from hybridopf.exact.methods.solver import Ipopt
+from hybridopf.exact.methods.solver import LARGE, Ipopt
 from hybridopf.exact.methods.sweep import Sweep, bounded_goal, from_inside, sweep
 from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
 from hybridopf.exact.model.pieces import describe_relaxation, is_enumerated, pieces_at
@@ -91,7 +91,8 @@ def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, sta
     """For each row, the least first objective found with the others bounded at the row's; else NaN.
 
     IPOPT starts from the nearest reference point. Where that gives nothing as good as the row
-    itself, it starts again from the row's own solution, if there is one.
+    itself, it starts again from the row's own solution, if there is one. On a large network, a row at an
+    objective's least starts only there: its levels leave no interior, and failing to find one takes minutes.
     """
     payoff, problem = reference.sweep.payoff, ipopt.problem
     if len(problem.objectives) == 1:
@@ -101,7 +102,11 @@ def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, sta
     levels = [goal.levels for goal in goals]
     values = np.array([solution.objectives for solution in known])
     least = np.array([values[(values <= level).all(axis=1), 0].min(initial=np.inf) for level in levels])
-    least = np.fmin(least, [s.objectives[0] if s.meets_levels else np.nan for s in ipopt.solve(goals)])
+    is_at_an_end = (front < payoff.ideal + _CLEARANCE * payoff.span)[:, 1:].any(axis=1)
+    is_large = len(problem.network.buses) > LARGE
+    rows = [row for row, start in enumerate(starts) if not (is_large and start and is_at_an_end[row])]
+    found = ipopt.solve([goals[row] for row in rows])
+    least[rows] = np.fmin(least[rows], [s.objectives[0] if s.meets_levels else np.nan for s in found])
 
     again = {}
     for row in np.flatnonzero(least > front[:, 0] + _ROOM * payoff.span[0]):
@@ -115,7 +120,10 @@ def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, sta
             )
         elif (levels[row] >= payoff.ideal).all():
             again[row] = from_inside(goals[row], known)
-    least[list(again)] = np.fmin(least[list(again)], [s.objectives[0] for s in ipopt.solve(list(again.values()))])
+    for row, solution in zip(again, ipopt.solve(list(again.values())), strict=True):
+        least[row] = np.fmin(least[row], solution.objectives[0])
+        if starts[row] and not solution.solved and least[row] - front[row, 0] > -BEATS / 100 * abs(front[row, 0]):
+            least[row] = np.nan  # the row is attainable, so a dearer value only shows that the solver failed
     return np.where(np.isfinite(least), least, np.nan)
 
 
@@ -174,10 +182,8 @@ def caveats(reference: Reference, found: dict[str, Any]) -> list[str]:
     if gap["beat_reference"]:
         beaten = found["reference"]
         how = f": {beaten['beaten']} of its {beaten['points']} points, by up to {beaten['beaten_by_percent']:.3g}%"
-        said.append(
-            f"{gap['beat_reference']} points beat the reference{how if beaten['beaten'] else ''}. "
-            "It is a local optimum and no proven bound."
-        )
+        who = "One point beats" if gap["beat_reference"] == 1 else f"{gap['beat_reference']} points beat"
+        said.append(f"{who} the reference{how if beaten['beaten'] else ''}. It is a local optimum and no proven bound.")
     if gap["unsolved"]:
         said.append(f"IPOPT gave no gap for {gap['unsolved']} of the {gap['sampled']} sampled points.")
     if not is_enumerated(reference.problem):

@@ -1,9 +1,13 @@
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import hybridopf
 from hybridopf.analysis.indicators import Yardstick, compromise
+from hybridopf.analysis.validation import least_first_objective, open_reference
+from hybridopf.exact.model.goal import failed
 from tests.helpers import ROOT, dense_matrices, plain_case, pypower
 
 
@@ -56,7 +60,16 @@ def test_a_front_in_a_better_valley_is_said_to_beat_the_reference():
     beaten = sum((front < point * 0.9999).all(axis=1).any() for point in reference)
     found = result.summary["validation"]
     assert beaten and found["reference"]["beaten"] == beaten and found["cost_gap_percent"]["beat_reference"] >= 1
-    assert "beat the reference" in " ".join(result.summary["notes"])
+    assert re.search("beats? the reference", " ".join(result.summary["notes"]))
+
+
+def test_a_failed_solve_gives_no_gap_rather_than_a_negative_one(monkeypatch):
+    with open_reference(hybridopf.load("ieee30"), 5, "embedded", 1) as (ipopt, reference):
+        known = reference.points[2]
+        rows = known.objectives - np.array([[0.0, 0.0], [1.0, 0.0]])
+        monkeypatch.setattr(ipopt, "solve", lambda goals: [failed("iteration limit", 2)] * len(goals))
+        least = least_first_objective(ipopt, reference, rows, [known.point] * 2)
+    assert least[0] == known.objectives[0] and np.isnan(least[1])
 
 
 def test_a_run_of_one_objective_gives_its_value_its_gap_and_its_convergence(cli, tmp_path):
