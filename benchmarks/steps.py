@@ -1,22 +1,26 @@
 """`hybrid`'s points against Bonmin's at the same levels, and what each part of the step search contributes.
 
 python -m benchmarks.steps bonmin [MODEL[:SCENARIOS] ...]   such as ieee30:127 or case89_pegase:1
+python -m benchmarks.steps tails [MODEL[:SCENARIOS] ...]    the fronts' points, ε and ends beside the first release's
 python -m benchmarks.steps parts [MODEL[:SCENARIOS] ...]
 python -m benchmarks.steps time                             `hybrid` against `minlp` with 50 levels, on ieee57
 A PGLib case gets all its taps stepped. Everything runs on one core.
 """
 
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import hybridopf
 from benchmarks.common import heading, row
-from benchmarks.runs import SEED, default_run, problems
+from benchmarks.releases import FIRST_RELEASE, from_history
+from benchmarks.runs import SEED, default_run, model_of, problems
 from hybridopf.analysis.indicators import Yardstick, sample_rows
 from hybridopf.exact.methods.anchors import anchored
 from hybridopf.exact.methods.steps import branch_and_bound
@@ -48,29 +52,36 @@ def excess_over_bonmin(problem: hybridopf.Problem, front: np.ndarray) -> np.ndar
 
 def against_bonmin(arguments: Sequence[str]) -> None:
     columns = "Within 0.02%", "Within 0.5%", "Median (%)", "Worst (%)", "Best (%)", "Bonmin found none"
-    today = "Points", "Additive ε", "Least values", "Seconds"
-    heading("Our cost over Bonmin's; in brackets, without finishing", "Model", "Scenario", *columns, *today)
+    heading("Our cost over Bonmin's", "Model", "Scenario", *columns)
     for name, scenario, problem in problems(arguments or DEFAULT):
-        result = default_run(problem)
-        before = hybridopf.solve(problem, seed=SEED, threads=1, validation=False, finishing=False)
-        front, plain = (own.front[problem.objective_names].to_numpy() for own in (result, before))
-        excess, yardstick = excess_over_bonmin(problem, front), yardstick_of(result)
+        excess = excess_over_bonmin(problem, default_run(problem).front[problem.objective_names].to_numpy())
         found = excess[~np.isnan(excess)]
-        lower = ((plain.min(axis=0) - front.min(axis=0)) / yardstick.span).min() > -1e-6
-        seconds = [
-            own.summary["seconds"]["total"] - own.summary["seconds"].get("validation", 0) for own in (result, before)
-        ]
         row(
             name,
             scenario,
             *(int((~(excess > limit)).sum()) for limit in (0.02, 0.5)),
-            *(f"{figure(found):.3f}" if len(found) else "–" for figure in (np.median, np.max, np.min)),
+            *(f"{figure(found):z.3f}" if len(found) else "–" for figure in (np.median, np.max, np.min)),
             int(np.isnan(excess).sum()),
-            f"{len(front)} ({len(plain)})",
-            "{:.2%} ({:.2%})".format(*(yardstick.indicators(own)["additive_epsilon"] for own in (front, plain))),
-            "no higher" if lower else "**higher**",
-            "{:.0f} ({:.0f})".format(*seconds),
         )
+
+
+def tails(arguments: Sequence[str]) -> None:
+    columns = "Points", "Additive ε", "Least values, at most above (% of a range)"
+    heading("In brackets, the first release with the same seed", "Model", "Scenario", *columns)
+    with tempfile.TemporaryDirectory() as scratch:
+        old = from_history(FIRST_RELEASE, Path(scratch))
+        for name, scenario, problem in problems(arguments or DEFAULT):
+            result, names = default_run(problem), problem.objective_names
+            flags = "--objectives", ",".join(names), "--seed", SEED, "--threads", 1, "--no-validation"
+            before = hybridopf.load_result(old.run(model_of(name, Path(scratch)), *flags)[1])
+            fronts, yardstick = [own.front[names].to_numpy() for own in (result, before)], yardstick_of(result)
+            row(
+                name,
+                scenario,
+                "{:,} ({:,})".format(*map(len, fronts)),
+                "{:.2%} ({:.2%})".format(*(yardstick.indicators(own)["additive_epsilon"] for own in fronts)),
+                f"{100 * ((fronts[0].min(axis=0) - fronts[1].min(axis=0)) / yardstick.span).max():z.4f}",
+            )
 
 
 def yardstick_of(result: hybridopf.Result) -> Yardstick:
@@ -110,4 +121,4 @@ def against_minlp(_: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    {"bonmin": against_bonmin, "parts": parts, "time": against_minlp}[sys.argv[1]](sys.argv[2:])
+    {"bonmin": against_bonmin, "tails": tails, "parts": parts, "time": against_minlp}[sys.argv[1]](sys.argv[2:])

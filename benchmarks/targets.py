@@ -6,7 +6,6 @@ Without rows it measures all but the large networks, which take from minutes to 
 """
 
 import argparse
-import json
 import statistics
 import tempfile
 from collections.abc import Callable
@@ -17,9 +16,9 @@ from typing import Any
 import hybridopf
 from benchmarks.common import Cost, hardware, heading, pglib_case, row
 from benchmarks.releases import CHECKOUT, FIRST_RELEASE, Release, from_checkout, from_history, summary_of
+from benchmarks.runs import model_of
 
 _TABLE = CHECKOUT / "tests" / "tables" / "samples" / "good.csv"
-_STEPPED_TAPS = '\n[[taps]]\nbranches = "all"\nrange = [0.9, 1.1]\nstep = 0.0125\n'
 
 
 class Bench:
@@ -131,9 +130,7 @@ def dense_front(name: str, bench: Bench) -> None:
 
 
 def stepped_front(name: str, bench: Bench) -> None:
-    model = bench.new.folder / f"{name}-stepped.toml"
-    model.write_text(f"case = {json.dumps(str(pglib_case(name)))}\n{_STEPPED_TAPS}", "utf-8")
-    cost, points, found = large_run(model, bench)
+    cost, points, found = large_run(model_of(name, bench.new.folder), bench)
     seconds, before = old_front(name, bench)
     show(
         f"`{name}`, all taps stepped",
