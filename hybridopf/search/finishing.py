@@ -13,7 +13,7 @@ from hybridopf.search.context import Search
 from hybridopf.search.efforts import Effort, efforts_for
 from hybridopf.search.patterns import PatternSearch
 from hybridopf.search.placing import PlaceSearch
-from hybridopf.search.refinement import holes
+from hybridopf.search.refinement import LEAST_HOLE, holes
 from hybridopf.search.sites import Site
 
 _POINTS_FOR_EACH = {2: 40, 3: 70}  # that are optimised, for each of `refine_points`
@@ -21,6 +21,8 @@ _SITES_FOR_EACH = 3  # at which patterns are evolved, likewise
 _SECTORS_FOR_EACH = 25  # of a curve that are filled, likewise
 _LARGEST_BATCH = 256
 _LEFTOVER_PASSES = 2
+_BEYOND_THE_SECTORS = 0.1  # further points of a curve, as a share of its sectors
+_HALVING_PASSES = 2
 _MOST_PASSES_BACK = 6
 _REAL_GAIN = 5e-5  # of the first objective
 _FULL = 0.98  # of the archive's cap, up to which a surface's holes are filled; beyond the cap its grid is coarsened
@@ -63,6 +65,22 @@ class Finisher:
                 self._revisit()
         for _ in range(_LEFTOVER_PASSES):
             self._sweep(self._leftovers() + self._sites_in_gaps() + self._sites_in_holes())
+        if self.is_curve and self.search.settings.fill_holes:
+            self._halve_deepest_holes()
+
+    def _halve_deepest_holes(self) -> None:
+        """Add some points where one for each sector covers a curve worst, as at a sharp knee."""
+        archive = self.archive
+        count = min(int(_BEYOND_THE_SECTORS * self._sectors), archive.cap - len(archive)) // _HALVING_PASSES
+        archive.arcs *= 2 ** (_HALVING_PASSES + 1)  # so that they stay
+        for _ in range(_HALVING_PASSES):
+            self.points_left = count
+            self._sweep(self._sites_in_deepest(count, least_depth=0.0))
+
+    @property
+    def _sectors(self) -> int:
+        """The number of a curve's sectors that are filled."""
+        return min(self.archive.arcs, _SECTORS_FOR_EACH * self.search.settings.refine_points)
 
     def _spread(self, sites: list[Site], count: int) -> list[Site]:
         """Choose so many sites, each as far as can be from those before it and from the finished ones."""
@@ -149,7 +167,7 @@ class Finisher:
             return []
         angles = np.arctan2(*(1 + archive.normalised).T[::-1])
         order = angles.argsort(kind="stable")
-        count = min(archive.arcs, _SECTORS_FOR_EACH * self.search.settings.refine_points)
+        count = self._sectors
         places = (angles[order] - angles.min()) / max(np.ptp(angles), 1e-12) * count
         sites = []
         for sector in np.setdiff1d(np.arange(count), places.astype(int)).tolist():
@@ -166,7 +184,11 @@ class Finisher:
         archive, missing = self.archive, min(int(_FULL * self.archive.cap) - len(self.archive), self.points_left)
         if self.is_curve or missing <= 0 or not self.search.settings.fill_holes:
             return []
-        middles, around = holes(archive.normalised, archive.normalised[:0], missing)
+        return self._sites_in_deepest(missing, LEAST_HOLE)
+
+    def _sites_in_deepest(self, count: int, least_depth: float) -> list[Site]:
+        archive = self.archive
+        middles, around = holes(archive.normalised, archive.normalised[:0], count, least_depth)
         targets = archive.ideal + middles * archive.span
         return [self._site(rows[0], target=target) for rows, target in zip(around, targets, strict=True)]
 

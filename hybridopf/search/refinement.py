@@ -16,7 +16,7 @@ from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.geometry import distances
 from hybridopf.search.settings import Resolved
 
-_LEAST_HOLE = 2e-3  # of a range
+LEAST_HOLE = 2e-3  # of a range
 _AT_ONCE = 32  # holes that are measured
 _STEEP = 1.0  # normalised slope
 
@@ -152,7 +152,7 @@ def first_objective_slope(front: Floats) -> Floats:
     return (front[:, 0] - least) / room
 
 
-def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, list[Ints]]:
+def holes(front: Floats, tried: Floats, count: int, least_depth: float = LEAST_HOLE) -> tuple[Floats, list[Ints]]:
     """Points between neighbours that the front covers worst, and those neighbours.
 
     Depth is the additive ε from the front. A point already aimed at counts as covered, so a real
@@ -166,7 +166,7 @@ def holes(front: Floats, tried: Floats, count: int) -> tuple[Floats, list[Ints]]
     depth = np.concatenate([(front[g] - front[g].mean(axis=1)[:, None]).max(axis=2).min(axis=1) for g in groups])
     columns, is_exact = middles.T.copy(), np.zeros(len(middles), bool)
     chosen: list[int] = []
-    while len(chosen) < count and depth.max(initial=0) > _LEAST_HOLE:
+    while len(chosen) < count and depth.max(initial=0) > least_depth:
         deepest = int(depth.argmax())
         if is_exact[deepest]:
             chosen.append(deepest)
