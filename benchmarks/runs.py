@@ -9,7 +9,7 @@ import hybridopf
 from benchmarks.common import pglib_case
 from hybridopf.studies.paper import SCENARIOS
 
-SEED = 4711
+SEED = 2718
 
 
 def model_of(name: str, folder: Path) -> str | Path:

@@ -28,7 +28,7 @@ from hybridopf.exact.methods.sweep import bounded_goal
 from hybridopf.exact.model.goal import nearest
 
 POINTS, SECONDS = 10, 20.0
-DEFAULT = "ieee30:12347", "ieee118:12347", "ieee57:12", "case89_pegase:12"
+DEFAULT = "ieee30:12347", "ieee118:12347", "ieee57:12", "case73_ieee_rts:12", "case89_pegase:1"
 PARTS: dict[str, dict[str, Any]] = {
     "all": {},
     "no SpDEA generations": {"generations": 0},

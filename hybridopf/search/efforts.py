@@ -43,7 +43,7 @@ class Efforts(NamedTuple):
 _ON_A_CURVE = Efforts(
     neighbours=2,
     negligible=5e-5,
-    ends=(Effort(1e-6, 16, 4, 4, misses=1), Effort(1e-3, 64, 40, 8, misses=16)),
+    ends=(Effort(2e-7, 16, 6, 4, misses=2), Effort(1e-3, 64, 40, 8, misses=16)),
     leading=(Effort(1.2e-4, 2), Effort(3e-4, 8, 3, 2, misses=1), Effort(1e-3, 32, 8, 4)),
     following=(Effort(1.8e-4, 1), Effort(4e-4, 2, 1, 2), Effort(1e-3, 4, 2, 4)),
     revisiting=(Effort(3e-4, 0, 4, 8, misses=2),),
@@ -52,7 +52,7 @@ _ON_A_CURVE = Efforts(
 _ON_A_SURFACE = Efforts(
     neighbours=1,
     negligible=3e-4,
-    ends=(Effort(1e-6, 8, 4, 4, misses=1),),
+    ends=(Effort(2e-7, 8, 4, 4, misses=1),),
     leading=(Effort(2e-4, 1), Effort(2e-3, 4, 1, 2)),
     following=(Effort(3e-4, 1),),
 )
