@@ -107,7 +107,7 @@ def threads() -> None:
         one, two = one_and_two_threads(name, count)
         row(f"evaluate, {name}, {count} vectors", f"{one * 1e3:.2f} ms", f"{two * 1e3:.2f} ms", f"{one / two:.2f}×")
     for objectives in ("cost,loss", "cost,loss,vdev"):
-        one, two = solved_on_one_and_two_threads(objectives, finishing=False)
+        one, two = solved_on_one_and_two_threads(objectives)
         row(f"solve, ieee118, {objectives}; identical front", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×")
 
 

@@ -38,7 +38,7 @@ class Memory:
 
 def outcomes(problem: hybridopf.Problem, seeds: Any = SEEDS) -> list[Outcome]:
     memory: Any = Memory()
-    settings = [make_settings({"seed": seed, "finishing": False}).resolved(problem) for seed in seeds]
+    settings = [make_settings({"seed": seed}).resolved(problem) for seed in seeds]
     return [run(problem, own, Monitor(), memory) for own in settings]
 
 
@@ -117,14 +117,7 @@ def coarse() -> None:
 
 def rough() -> None:
     algorithms = ["hybrid", "epsilon", "nsga2", "nsga2+epsilon"]
-    study = hybridopf.compare(
-        MODELS / "ieee118-rough.toml",
-        algorithms=algorithms,
-        seeds=10,
-        seconds=15,
-        target=0.98,
-        settings={"finishing": False},
-    )
+    study = hybridopf.compare(MODELS / "ieee118-rough.toml", algorithms=algorithms, seeds=6, seconds=15, target=0.98)
     print(f"\n{markdown(study_tables(study.table, study.tests, study.ranks))}")
     print(study.table[["method", "least_cost_median", "points_median", "evaluations_median"]].to_string(index=False))
 

@@ -126,7 +126,8 @@ def _assumptions(problem: Problem, options: Mapping[str, Any]) -> TextTable:
         plural = group.kind.plural
         rows.append([plural[0].upper() + plural[1:], f"{listing(controls.names[k] for k in columns)}: {limits}"])
     rated = np.isfinite(network.branches.rate).sum()
-    rows.append(["Other limits", f"The generators' P and Q, and the ratings of {rated} branches, as listed below"])
+    ratings = f", and the ratings of {rated} branches, as listed below" if rated else ", below. No branch has a rating."
+    rows.append(["Other limits", f"The generators' P and Q{ratings}"])
     if angled := (np.isfinite(network.branches.angmin) | np.isfinite(network.branches.angmax)).sum():
         rows.append(["Angles", f"The case's limits on the angle across {angled} branches"])
     if problem.model.fixed:

@@ -52,7 +52,7 @@ def test_the_default_run_meets_its_targets_and_dominates_the_paper(finished):
     found, gap = result.summary["validation"], result.summary["validation"]["cost_gap_percent"]
     assert found["hypervolume_share"] >= 0.998 and found["additive_epsilon"] <= 0.01
     assert gap["median"] <= 0.02 and gap["p95"] <= 0.3
-    assert len(result.reference) == 101 and 180 <= len(result.front) <= 202
+    assert len(result.reference) == 101 and 210 <= len(result.front) <= 222
     assert dominating(result.front, published(result.problem, 1).loc[PRINTED])["cost"].min() < 820
 
 
