@@ -181,7 +181,7 @@ class Finisher:
 
     def _sites_in_holes(self) -> list[Site]:
         """Aim at a surface's deepest holes, while the archive has room."""
-        archive, missing = self.archive, min(int(_FULL * self.archive.cap) - len(self.archive), self.points_left)
+        missing = min(int(_FULL * self.archive.cap) - len(self.archive), self.points_left)
         if self.is_curve or missing <= 0 or not self.search.settings.fill_holes:
             return []
         return self._sites_in_deepest(missing, LEAST_HOLE)
