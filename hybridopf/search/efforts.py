@@ -57,7 +57,6 @@ _ON_A_SURFACE = Efforts(
     following=(Effort(3e-4, 1),),
 )
 _ON_A_CHEAP_SURFACE = _ON_A_SURFACE._replace(negligible=5e-5, following=(Effort(1.5e-4, 1),))
-_ON_A_DEAR_SURFACE = _ON_A_SURFACE._replace(following=(Effort(1e-3, 1),))
 _ON_A_LARGE_NETWORK = Efforts(1, 0.0, (Effort(2e-5, 1),), (Effort(1.2e-4, 1),), (Effort(3e-4, 1),))
 
 
@@ -69,8 +68,7 @@ def efforts_for(problem: Problem) -> Efforts:
     work = branches * min(len(problem.controls.stepped), MOST_BRANCHED)
     table = _ON_A_CURVE
     if len(problem.objectives) > 2:
-        has_eigenpair = any(quantity.stricter for quantity in problem.quantities)  # which doubles the program
-        table = _ON_A_CHEAP_SURFACE if work <= _CHEAP else _ON_A_DEAR_SURFACE if has_eigenpair else _ON_A_SURFACE
+        table = _ON_A_CHEAP_SURFACE if work <= _CHEAP else _ON_A_SURFACE
     share = _AFFORDABLE / max(work, _AFFORDABLE)
 
     def scaled(efforts: tuple[Effort, ...]) -> tuple[Effort, ...]:
