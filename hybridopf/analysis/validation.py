@@ -102,9 +102,9 @@ def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, sta
     levels = [goal.levels for goal in goals]
     values = np.array([solution.objectives for solution in known])
     least = np.array([values[(values <= level).all(axis=1), 0].min(initial=np.inf) for level in levels])
-    is_at_an_end = (front < payoff.ideal + _CLEARANCE * payoff.span)[:, 1:].any(axis=1)
+    at_an_end = np.flatnonzero((front < payoff.ideal + _CLEARANCE * payoff.span)[:, 1:].any(axis=1))
     is_large = len(problem.network.buses) > LARGE
-    rows = [row for row, start in enumerate(starts) if not (is_large and start and is_at_an_end[row])]
+    rows = [row for row, start in enumerate(starts) if not (is_large and start and row in at_an_end)]
     found = ipopt.solve([goals[row] for row in rows])
     least[rows] = np.fmin(least[rows], [s.objectives[0] if s.meets_levels else np.nan for s in found])
 
