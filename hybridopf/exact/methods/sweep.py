@@ -10,7 +10,7 @@ import numpy as np
 from hybridopf.exact.ipopt.answer import INFEASIBLE
 from hybridopf.exact.methods.anchors import Payoff
 from hybridopf.exact.methods.solver import Ipopt
-from hybridopf.exact.model.goal import AUGMENTATION, Goal, Solution, nearest
+from hybridopf.exact.model.goal import AUGMENTATION, Goal, Solution, nearest_to_each
 from hybridopf.numerics.arrays import Floats
 from hybridopf.numerics.geometry import monotone_cubic
 
@@ -20,6 +20,7 @@ _END = 1e-4  # of each range: how far the outermost levels lie inside the anchor
 _NEAREST = 1e-6  # of each range: no level lies closer to an anchor
 _SAME = 1e-5  # of each range: points closer than this are one
 _BATCH = 16
+_DRAWN = 256  # levels at a time; testing the whole sequence after each batch would take longer than the solves
 
 Solve = Callable[[Sequence[Goal]], list[Solution]]
 
@@ -131,23 +132,33 @@ def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
     ratio = 2.0
     for _ in range(60):  # the root of x^(d + 1) = x + 1, which spreads the sequence most evenly
         ratio = (1 + ratio) ** (1 / (bounded + 1))
-    shares = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
-    checked = 0
-    while len(shares) and (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
-        for level, solution in zip(result.levels[checked:], result.solutions[checked:], strict=True):
-            if solution.solved:
-                asked, reached = (
-                    (values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives)
-                )
-                if solution.meets_levels:
-                    shares = shares[~((reached <= shares) & (shares <= asked)).all(axis=1)]
-                else:
-                    shares = shares[~(shares < asked + solution.shift).all(axis=1)]
-        checked, size = len(result.levels), min(_BATCH, max(missing, 4))
+    sequence = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
+    shares, implied = sequence[:0], np.empty((0, 2, bounded))
+    while (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
+        size, done = min(_BATCH, max(missing, 4)), len(result.levels)
+        while len(shares) < size and len(sequence):
+            shares, sequence = np.vstack([shares, _outside(sequence[:_DRAWN], implied)]), sequence[_DRAWN:]
+        if not len(shares):
+            return
         _solve(ipopt, result, shares[:size], attainable=False)
-        shares = shares[size:]
+        new = zip(result.levels[done:], result.solutions[done:], strict=True)
+        boxes = np.reshape([_implied_by(level, own, payoff) for level, own in new if own.solved], (-1, 2, bounded))
+        shares, implied = _outside(shares[size:], boxes), np.concatenate([implied, boxes])
         if ipopt.out_of_time:
             return
+
+
+def _implied_by(level: Floats, solution: Solution, payoff: Payoff) -> tuple[Floats, Floats]:
+    """Return the corners of the box of normalised levels that would give the same point, or be missed too."""
+    asked, reached = ((values[1:] - payoff.ideal[1:]) / payoff.span[1:] for values in (level, solution.objectives))
+    return (reached, asked) if solution.meets_levels else (np.full(len(asked), -np.inf), asked + solution.shift)
+
+
+def _outside(shares: Floats, boxes: Floats) -> Floats:
+    is_inside = np.ones((len(shares), len(boxes)), bool)
+    for share, (low, high) in zip(shares.T, boxes.T, strict=True):
+        is_inside &= (low <= share[:, None]) & (share[:, None] <= high)
+    return shares[~is_inside.any(axis=1)]
 
 
 def _solve(ipopt: Ipopt, result: Sweep, shares: Floats, attainable: bool) -> None:
@@ -155,7 +166,8 @@ def _solve(ipopt: Ipopt, result: Sweep, shares: Floats, attainable: bool) -> Non
     known = payoff.solved + [solution for solution in result.solutions if solution.solved]
     levels = [np.r_[np.inf, payoff.ideal[1:] + share * payoff.span[1:]] for share in shares]
     elastic = not attainable or bool(ipopt.problem.pieces)
-    goals = [bounded_goal(level, payoff, nearest(known, level, payoff.span), elastic) for level in levels]
+    guides = nearest_to_each(known, levels, payoff.span)
+    goals = [bounded_goal(level, payoff, guide, elastic) for level, guide in zip(levels, guides, strict=True)]
     solutions = result.solve(goals)
     if attainable:  # a missed level was too steep for the price, or the start was in the wrong valley
         missed = [row for row, solution in enumerate(solutions) if not solution.meets_levels]

@@ -82,5 +82,10 @@ def failed(status: str, count: int) -> Solution:
 
 def nearest(solutions: list[Solution], objectives: Floats, span: Floats) -> Solution:
     """By normalised distance, over the entries that are finite."""
-    offsets = (np.array([solution.objectives for solution in solutions]) - objectives) / span
-    return solutions[int((offsets[:, np.isfinite(objectives)] ** 2).sum(axis=1).argmin())]
+    return nearest_to_each(solutions, [objectives], span)[0]
+
+
+def nearest_to_each(solutions: list[Solution], targets: list[Floats], span: Floats) -> list[Solution]:
+    values = np.array([solution.objectives for solution in solutions])
+    squares = (((values - target) / span)[:, np.isfinite(target)] ** 2 for target in targets)
+    return [solutions[int(own.sum(axis=1).argmin())] for own in squares]
