@@ -133,7 +133,8 @@ def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
     for _ in range(60):  # the root of x^(d + 1) = x + 1, which spreads the sequence most evenly
         ratio = (1 + ratio) ** (1 / (bounded + 1))
     sequence = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
-    shares, implied = sequence[:0], np.empty((0, 2, bounded))
+    shares: Floats = sequence[:0]
+    implied: Floats = np.empty((0, 2, bounded))
     while (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
         size, done = min(_BATCH, max(missing, 4)), len(result.levels)
         while len(shares) < size and len(sequence):
@@ -142,7 +143,7 @@ def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
             return
         _solve(ipopt, result, shares[:size], attainable=False)
         new = zip(result.levels[done:], result.solutions[done:], strict=True)
-        boxes = np.reshape([_implied_by(level, own, payoff) for level, own in new if own.solved], (-1, 2, bounded))
+        boxes = np.array([_implied_by(level, own, payoff) for level, own in new if own.solved]).reshape(-1, 2, bounded)
         shares, implied = _outside(shares[size:], boxes), np.concatenate([implied, boxes])
         if ipopt.out_of_time:
             return
