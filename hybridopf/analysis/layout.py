@@ -24,6 +24,7 @@ def bus_places(network: Network) -> Floats:
         return np.column_stack([np.arange(count), np.zeros(count)])
     joined = sparse.csr_array((np.ones(len(branches)), (branches.start, branches.end)), (count, count))
     joined = (joined + joined.T > 0).astype(float)
+    joined.indices, joined.indptr = joined.indices.astype(np.int32), joined.indptr.astype(np.int32)  # for scipy 1.13
     pivots, hops = _hops_to_pivots(joined)
     ends, others, lengths, weights = _springs(joined, pivots, hops)
 
