@@ -10,7 +10,7 @@ import hybridopf
 from hybridopf.exact.interior import graph
 from hybridopf.exact.interior.replay import replay
 from hybridopf.exact.interior.solver import Starts, WarmSolver
-from hybridopf.exact.interior.tape import record
+from hybridopf.exact.interior.derivatives import record
 from hybridopf.exact.ipopt.backend import Written
 from hybridopf.exact.ipopt.worker import Compiled
 from hybridopf.exact.methods.anchors import anchored
@@ -24,18 +24,19 @@ from tests.helpers import QUICK, write_model
 
 
 @kernel
-def run_tape(tape, slots, multipliers):
-    replay(tape, slots, multipliers, splat(1.0))
+def run_tape(tape, slots):
+    replay(tape, slots, splat(1.0))
 
 
 def assert_derivatives_agree(text, x, rng):
     parsed = graph.Graph(text)
     tape, entries = record(parsed, np.zeros(len(x), bool))
-    slots, multipliers = allocate(tape.size), allocate(parsed.objective)
+    slots = allocate(tape.size + len(entries.row))
+    multipliers = slots[tape.multipliers :][: parsed.objective]
     slots[: len(x), 0], multipliers[len(x) :, 0] = x, rng.normal(size=parsed.rows)
-    run_tape(tape, slots, multipliers)
+    run_tape(tape, slots)
     ours, y = np.zeros((parsed.objective, len(x))), multipliers[len(x) :, 0].copy()
-    ours[entries.row, entries.column] = slots[entries.slot, 0]
+    ours[entries.row, entries.column] = slots[tape.size :, 0]
 
     compiled = Compiled(text)
     compiled.solve({"max_iter": 0}, {"x0": x})

@@ -76,18 +76,19 @@ class Shape(NamedTuple):
 
 class Work(NamedTuple):
     slots: Floats  # the tape's; the quantities' values come first
-    y: Floats
+    y: Floats  # a part of the slots
+    blocks: Floats  # another
     quantities: Floats
     sides: Floats
-    blocks: Floats
     vector: Floats
     state: Floats
 
 
 def allocate_work(tape: Tape, ordering: Ordering) -> Work:
     size, pivots = tape.one - 1, max(len(ordering.first) - 1, 0)
-    lengths = tape.size, size, ROWS * size, 2 * ROWS * size, 4 * (pivots + len(ordering.below)), 2 * pivots, 5
-    return Work(*map(allocate, lengths))
+    slots = allocate(tape.size + len(ordering.destination) + len(ordering.zeros))
+    others = map(allocate, (ROWS * size, 2 * ROWS * size, 2 * pivots, 5))
+    return Work(slots, slots[tape.multipliers :][:size], slots[tape.size :], *others)
 
 
 @step
@@ -157,12 +158,10 @@ def _measure(tape: Tape, shape: Shape, work: Work) -> tuple[Lanes, Lanes, Lanes,
 
 @step
 def _assemble(tape: Tape, ordering: Ordering, work: Work) -> None:
-    """[H + Σ, Jᵀ; J, −1/Σ], where a quantity's stiffness Σ is the sum of z/s over its sides."""
+    """[H + Σ, Jᵀ; J, −1/Σ], where a quantity's stiffness Σ is the sum of z/s over its sides. The tape wrote H and J."""
     blocks, damping = work.blocks, load(work.state, DAMPING) + _LEAST_DAMPING
-    for k in range(len(blocks)):
-        store(blocks, k, 0.0)
-    for k in range(len(ordering.source)):
-        store(blocks, ordering.destination[k], load(work.slots, ordering.source[k]))
+    for place in ordering.zeros:
+        store(blocks, place, 0.0)
     for place in ordering.unused:
         store(blocks, 2 * place + 1, 1.0)
     for q in range(len(work.y)):
@@ -297,7 +296,7 @@ def solve(tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work
                     busy += 1
         if not busy:
             return
-        replay(tape, work.slots, work.y, load(state, WEIGHT))
+        replay(tape, work.slots, load(state, WEIGHT))
         primal_error, dual_error, mu, count = _measure(tape, shape, work)
         for slot in range(LANES):
             status = _status(shape, work, slot, lane(primal_error, slot), lane(dual_error, slot), lane(mu, slot))

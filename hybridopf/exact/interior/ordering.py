@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from hybridopf.exact.interior.tape import Entries, spread
+from hybridopf.exact.interior.derivatives import Entries, spread
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 
 _WEAKEST = 1e-6  # of a constraint's largest slope
@@ -26,8 +26,8 @@ class Ordering(NamedTuple):
     first: Ints  # pivot k's blocks below it are first[k] .. first[k + 1], counted from the last pivot on
     below: Ints  # the block row of each of those
     target: Ints  # for each pivot and each pair of its blocks, the block that they update
-    source: Ints  # the tape's slot of each entry of the matrix
-    destination: Ints  # and its place among the blocks' entries, four to a block
+    destination: Ints  # each entry's place among those of the blocks, four to a block
+    zeros: Ints  # the other places there
     unused: Ints  # the places in a vector of the halves of blocks that stay empty
 
 
@@ -53,6 +53,7 @@ def analyse(entries: Entries, slopes: Floats, is_equality: Bools, can_pair: Bool
         return np.where(block_row == block_column, block_row, found)
 
     own, other = spread(position + 1)
+    destination = 4 * block_at(row // 2, column // 2) + 2 * (row % 2) + column % 2
     return Ordering(
         *(
             np.ascontiguousarray(indices, np.uint32)  # unsigned, so that compiled code need not look for negatives
@@ -61,8 +62,8 @@ def analyse(entries: Entries, slopes: Floats, is_equality: Bools, can_pair: Bool
                 first,
                 below,
                 block_at(below[own], below[first[pivot[own]] + other]),
-                entries.slot,
-                4 * block_at(row // 2, column // 2) + 2 * (row % 2) + column % 2,
+                destination,
+                np.flatnonzero(np.bincount(destination, minlength=4 * (count + len(below))) == 0),
                 np.setdiff1d(np.arange(2 * count), place),
             )
         )

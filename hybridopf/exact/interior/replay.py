@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from hybridopf.exact.interior import graph
-from hybridopf.exact.interior.tape import Tape
-from hybridopf.numerics.arrays import Floats
+from hybridopf.exact.interior.tape import END_SUM, FIRST_FACTOR, FIRST_SUM, FIRST_TERM, IS_LINEAR, LENGTH, Tape
+from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.jit import step
-from hybridopf.numerics.lanes import LANES, Lanes, load, store
+from hybridopf.numerics.lanes import LANES, Lanes, load, splat, store
 from hybridopf.powerflow.equations import cos_sin
+
+_ONE, _TWO, _THREE = map(np.uint64, (1, 2, 3))  # unsigned, so that compiled code need not look for negative indices
 
 
 @step
@@ -27,24 +31,48 @@ def _seldom_used(kind: int, x: float, exponent: float) -> tuple[float, float, fl
 
 
 @step
-def replay(tape: Tape, slots: Floats, multipliers: Floats, weight: Lanes) -> None:
-    """Fill the slots from the variables' values in the first ones.
+def _add_up(tape: Tape, slots: Floats, run: Ints, length: int, is_linear: bool) -> None:
+    term, factor = run[FIRST_TERM], run[FIRST_FACTOR]
+    for target in tape.targets[run[FIRST_SUM] : run[END_SUM]]:
+        total = splat(0.0)
+        for _ in range(length):
+            first = load(slots, tape.factors[factor])
+            if is_linear:
+                total += first * tape.coefficients[term]
+            else:
+                second, third = load(slots, tape.factors[factor + _ONE]), load(slots, tape.factors[factor + _TWO])
+                total += first * second * (third * tape.coefficients[term])
+            term, factor = term + _ONE, factor + (_ONE if is_linear else _THREE)
+        store(slots, target, total)
+
+
+@step
+def _add_up_run(tape: Tape, slots: Floats, run: Ints, is_linear: bool) -> None:
+    """Most sums have one or two terms, and these get loops of their own."""
+    if run[LENGTH] == 1:
+        _add_up(tape, slots, run, 1, is_linear)
+    elif run[LENGTH] == 2:
+        _add_up(tape, slots, run, 2, is_linear)
+    else:
+        _add_up(tape, slots, run, np.int64(run[LENGTH]), is_linear)
+
+
+@step
+def replay(tape: Tape, slots: Floats, weight: Lanes) -> None:
+    """Fill the slots from the variables' values and the multipliers.
 
     The Lagrangian has the objective with this weight, and a multiplier for each variable and each constraint.
     A variable's adjoint is its slope in that variable.
     """
-    for slot in range(tape.variables, tape.size):
-        store(slots, slot, 0.0)
-    for k in range(len(multipliers)):
-        store(slots, tape.adjoints + k, load(multipliers, k))
     store(slots, tape.one, 1.0)
-    store(slots, tape.adjoints + tape.one - 1, weight)
-    operations = functions = 0
+    store(slots, tape.multipliers + tape.one - 1, weight)
+    runs = functions = 0
     for stage in range(len(tape.stages)):
-        for k in range(operations, tape.stages[stage, 0]):
-            at = tape.operands[k]
-            term = load(slots, at[1]) * load(slots, at[2]) * (load(slots, at[3]) * tape.coefficients[k])
-            store(slots, at[0], load(slots, at[0]) + term)
+        for k in range(runs, tape.stages[stage, 0]):
+            if tape.runs[k, IS_LINEAR]:
+                _add_up_run(tape, slots, tape.runs[k], True)
+            else:
+                _add_up_run(tape, slots, tape.runs[k], False)
         for k in range(functions, tape.stages[stage, 1]):
             at = tape.functions[k]
             x = load(slots, at[1])
@@ -63,4 +91,4 @@ def replay(tape: Tape, slots: Floats, multipliers: Floats, weight: Lanes) -> Non
             store(slots, at[0], value)
             store(slots, at[2], slope)
             store(slots, at[3], curvature)
-        operations, functions = tape.stages[stage, 0], tape.stages[stage, 1]
+        runs, functions = tape.stages[stage, 0], tape.stages[stage, 1]

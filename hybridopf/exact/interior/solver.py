@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hybridopf.exact.interior import method
+from hybridopf.exact.interior.derivatives import record
 from hybridopf.exact.interior.graph import Graph
 from hybridopf.exact.interior.ordering import Ordering, analyse
-from hybridopf.exact.interior.tape import record
 from hybridopf.exact.ipopt.answer import DIVERGED, SOLVED, Answer
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.numerics.helpers import share
@@ -67,16 +67,17 @@ class WarmSolver:
         self._row_lower, self._row_upper = graph.row_lower.copy(), graph.row_upper.copy()
         self.quantities = graph.objective  # the number of variables and constraints
         self._threads = threads
-        self._ordering = Ordering(*np.zeros((len(Ordering._fields), 0), np.uint32))
+        in_order = np.arange(len(entries.row), dtype=np.uint32)
+        self._ordering = Ordering(*np.zeros((len(Ordering._fields), 0), np.uint32))._replace(destination=in_order)
         self._work = [self._allocate_work()]  # for each thread
 
-        # A solve of no iterations needs no ordering, and leaves the derivatives in the slots.
+        # A solve of no iterations needs no ordering, and leaves the derivatives in the blocks.
         pinned = Starts(x[None], np.zeros((1, self.quantities)), x[None], x[None])
         self._iterate(pinned, np.ones(1), _NO_ITERATIONS)
-        slopes = self._work[0].slots[entries.slot, 0]
+        slopes = self._work[0].blocks[:, 0]
         is_equality = np.r_[np.zeros(len(x), bool), graph.row_lower == graph.row_upper]
         self._ordering = analyse(entries, slopes, is_equality, ~is_parameter & ~may_be_pinned)
-        self._work = []
+        self._tape, self._work = self._tape.with_entries_at(self._ordering.destination), []
 
     def _allocate_work(self) -> method.Work:
         return method.allocate_work(self._tape, self._ordering)

@@ -1,183 +1,163 @@
-"""A graph's values, its Jacobian and its Lagrangian's gradient and Hessian, as one list of multiply-adds.
+"""Sums of products on numbered slots, shortened and laid out so that a kernel runs through them quickly.
 
-Values and sparse gradients go up the graph, and adjoints (the Lagrangian's slope in each node) come down. The Hessian
-is then the sum over the nonlinear nodes of adjoint × second derivative × the outer product of the arguments' gradients.
+Shortening changes no bit of a result: every sum keeps the order of its terms, and only powers of two are moved.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.exact.interior.graph import Graph, Unsupported
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 
-_MOST_PAIRS = 200  # in the Hessian's outer products, for each node; a model beyond this is dense
+# A run is some sums that have equally many terms, and of which all or none are linear. These are its columns.
+FIRST_SUM, END_SUM, FIRST_TERM, FIRST_FACTOR, LENGTH, IS_LINEAR = range(6)
 
 
-class Tape(NamedTuple):
-    """Operations on numbered slots. Node k's value is in slot k, and its adjoint in slot `adjoints` + k."""
+class Terms(NamedTuple):
+    """slot[target] += coefficient · the product of the three slots in `factors`."""
 
-    operands: Ints  # of each operation: slot[first] += coefficient · slot[second] · slot[third] · slot[fourth]
-    coefficients: Floats
-    functions: Ints  # of each: the slots of its value, its argument and its two derivatives, and its kind
+    target: Ints
+    coefficient: Floats
+    factors: Ints
+
+    def take(self, rows: Ints | Bools | slice) -> "Terms":
+        return Terms._make(own[rows] for own in self)
+
+
+class Draft(NamedTuple):
+    """What `derivatives.py` records. A slot is read only after the last batch that adds to it."""
+
+    batches: list[Terms]
+    functions: Ints
     exponents: Floats
-    stages: Ints  # where each stage's operations end, and the functions that follow them
+    stages: list[tuple[int, int]]  # where each stage's batches end, and the functions that follow them
     variables: int
-    one: int  # the slot of that number; the objective is before it
-    adjoints: int
+    one: int
+    given: Ints  # the slots that come first on the tape
+    entries: Ints  # the slots of the matrix
     size: int
 
 
-class Entries(NamedTuple):
-    """The lower triangle of [H Jᵀ; J 0]. Rows and columns count the variables, and then the constraints."""
+class Tape(NamedTuple):
+    """The slots hold the variables, rows and objective, the number one, and the adjoints and multipliers.
 
-    row: Ints
-    column: Ints
-    slot: Ints
+    The tape's own follow, and from `size` on come the entries of the matrix.
+    """
 
+    targets: Ints  # the slot of each sum
+    factors: Ints  # three slots for each term, or one in a linear sum
+    coefficients: Floats
+    runs: Ints
+    functions: Ints  # of each: the slots of its value, its argument and its two derivatives, and its kind
+    exponents: Floats
+    stages: Ints  # where each stage's runs end, and the functions that follow them
+    variables: int
+    one: int  # the slot of that number; the objective is before it
+    adjoints: int  # of the variables
+    multipliers: int  # of the variables and rows, and then the objective's weight
+    size: int
 
-class _Edges(NamedTuple):
-    """∂parent/∂child = coefficient · slot[factor]."""
-
-    parent: Ints
-    child: Ints
-    coefficient: Floats
-    factor: Ints
-
-
-def record(graph: Graph, is_parameter: Bools) -> tuple[Tape, Entries]:
-    """Differentiate a graph. Parameters are variables that are always pinned; they get an adjoint only."""
-    recorder = _Recorder(graph, is_parameter)
-    recorder.add_values()
-    recorder.add_adjoints()
-    recorder.add_gradients()
-    entries = Entries(*map(np.concatenate, zip(recorder.add_hessian(), recorder.jacobian(), strict=True)))
-    return recorder.tape(), entries
-
-
-def spread(counts: Ints) -> tuple[Ints, Ints]:
-    """Return (k, 0), (k, 1), ... (k, counts[k] − 1) for every k, as two arrays."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+    def with_entries_at(self, places: Ints) -> "Tape":
+        """Write entry k to slot `size` + places[k]."""
+        targets, is_entry = self.targets.copy(), self.targets >= self.size
+        targets[is_entry] = self.size + places[targets[is_entry] - self.size]
+        return self._replace(targets=targets)
 
 
-class _Recorder:
-    def __init__(self, graph: Graph, is_parameter: Bools) -> None:
-        self.graph, self.one, self.depth = graph, graph.one, np.array(graph.depth)
-        self.size = nodes = len(self.depth)
-        self.adjoints = self.new_slots(nodes)[0]
-        self.operands: list[Ints] = []
-        self.coefficients: list[Floats] = []
-        self.stages: list[tuple[int, int]] = []
+def pack(draft: Draft) -> Tape:
+    is_kept = np.zeros(draft.size, bool)
+    is_kept[draft.given] = is_kept[draft.entries] = is_kept[draft.functions[:, :4]] = True
+    shortened = _without_unused(_without_copies(_whole_sums(draft), is_kept, draft.one), is_kept)
 
-        addends = np.array(graph.addends).reshape(-1, 3)
-        self.sums = _Edges(addends[:, 0].astype(int), addends[:, 2].astype(int), addends[:, 1], self.ones(addends))
-        self.products = np.array(graph.products, int).reshape(-1, 3)
-        functions = np.array(sorted(graph.functions, key=lambda own: graph.depth[own[0]])).reshape(-1, 4)
-        result, argument, kind = functions[:, :3].astype(int).T
-        self.slopes, self.curvatures = self.new_slots(len(result)), self.new_slots(len(result))
-        self.functions = np.column_stack([result, argument, self.slopes, self.curvatures, kind])
-        self.exponents = functions[:, 3].copy()
+    levels, runs = zip(*(_in_runs(level, draft.one) for level in shortened), strict=True)
+    terms, run_ends = _joined(levels), np.cumsum([0, *map(len, runs)])
+    sums, length, is_linear = np.vstack(runs).T
+    ends = np.cumsum([sums, sums * length, sums * length * np.where(is_linear, 1, 3)], axis=1)
+    starts = np.column_stack([[0, 0, 0], ends[:, :-1]])
 
-        product, first, second = self.products.T
-        groups = [
-            self.sums,
-            _Edges(product, first, np.ones(len(product)), second),
-            _Edges(product, second, np.ones(len(product)), first),
-            _Edges(result, argument, np.ones(len(result)), self.slopes),
-        ]
-        edges = _Edges(*map(np.concatenate, zip(*groups, strict=True)))
-        self.edges = _Edges(*(column[edges.child != self.one] for column in edges))
+    written = terms.target[np.diff(terms.target, prepend=-1) != 0]
+    number = _numbers(draft, np.r_[draft.functions[:, :4].ravel(), written], terms.factors)
+    has_one_factor = is_linear.repeat(sums * length) == 1
+    terms.factors[has_one_factor, 0] = _only_factor(terms.take(has_one_factor), draft.one)
+    return Tape(
+        targets=number[written],
+        factors=number[terms.factors[~has_one_factor[:, None] | [True, False, False]]],
+        coefficients=terms.coefficient,
+        runs=np.column_stack([starts[0], ends[0], starts[1], starts[2], length, is_linear]).astype(np.uint64),
+        functions=np.column_stack([number[draft.functions[:, :4]], draft.functions[:, 4]]).astype(np.uint32),
+        exponents=draft.exponents,
+        stages=np.array([(run_ends[batches], functions) for batches, functions in draft.stages], np.int64),
+        variables=draft.variables,
+        one=draft.one,
+        adjoints=draft.one + 1,
+        multipliers=draft.one + 1 + draft.variables,
+        size=int(number.max()) + 1 - len(draft.entries),
+    )
 
-        # A node's gradient is `count` entries from `first` on, each with a variable and a slot.
-        self.variable = np.flatnonzero(~is_parameter)
-        self.slot = self.ones(self.variable)
-        self.first, self.count = np.zeros(nodes, int), np.zeros(nodes, int)
-        self.first[self.variable], self.count[self.variable] = np.arange(len(self.variable)), 1
 
-    def ones(self, like: Floats | Ints) -> Ints:
-        return np.full(len(like), self.one)
+def _in_runs(level: Terms, one: int) -> tuple[Terms, Ints]:
+    """Sort the terms by run and by sum. Return them, and for each run its sums, their length and if they are linear."""
+    is_product = ((level.factors != one).sum(axis=1) > 1) | ((level.factors[:, 2] != one) & ~_is_exact(level))
+    kind = 2 * np.bincount(level.target) + (np.bincount(level.target, is_product) == 0)
+    kinds, sums = np.unique(kind[kind > 1], return_counts=True)
+    return level.take(np.lexsort((level.target, kind[level.target]))), np.column_stack([sums, kinds // 2, kinds % 2])
 
-    def new_slots(self, count: int) -> Ints:
-        self.size += count
-        return np.arange(self.size - count, self.size)
 
-    def emit(self, target: Ints, coefficient: Floats | float, *factors: Ints) -> None:
-        padding = [self.ones(target)] * (3 - len(factors))
-        self.operands.append(np.column_stack([target, *factors, *padding]).astype(np.uint32))
-        self.coefficients.append(np.broadcast_to(coefficient, len(target)))
+def _is_exact(terms: Terms) -> Bools:
+    """Tell which coefficients are powers of two."""
+    return np.abs(np.frexp(terms.coefficient)[0]) == 0.5
 
-    def end_stage(self, functions: int) -> None:
-        self.stages.append((sum(map(len, self.operands)), functions))
 
-    def edges_from(self, depth: int) -> _Edges:
-        chosen = self.depth[self.edges.parent] == depth
-        return _Edges(*(column[chosen] for column in self.edges))
+def _only_factor(terms: Terms, one: int) -> Ints:
+    return terms.factors.sum(axis=1) - 2 * one
 
-    def add_values(self) -> None:
-        for depth in range(1, self.depth.max() + 1):
-            own = self.depth[self.sums.parent] == depth
-            self.emit(self.sums.parent[own], self.sums.coefficient[own], self.sums.child[own])
-            product, first, second = self.products[self.depth[self.products[:, 0]] == depth].T
-            self.emit(product, 1.0, first, second)
-            self.end_stage(int((self.depth[self.functions[:, 0]] <= depth).sum()))
 
-    def add_adjoints(self) -> None:
-        for depth in range(self.depth.max(), 0, -1):
-            edges = self.edges_from(depth)
-            self.emit(self.adjoints + edges.child, edges.coefficient, self.adjoints + edges.parent, edges.factor)
+def _joined(batches: Sequence[Terms]) -> Terms:
+    return Terms._make(map(np.concatenate, zip(*batches, strict=True)))
 
-    def add_gradients(self) -> None:
-        width = self.graph.variables
-        for depth in range(1, self.depth.max() + 1):
-            edges = self.edges_from(depth)
-            edge, place = spread(self.count[edges.child])
-            entry = self.first[edges.child[edge]] + place
-            keys, target = np.unique(edges.parent[edge] * width + self.variable[entry], return_inverse=True)
-            slots = self.new_slots(len(keys))
-            self.emit(slots[target], edges.coefficient[edge], edges.factor[edge], self.slot[entry])
-            nodes, first, self.count[nodes] = np.unique(keys // width, return_index=True, return_counts=True)
-            self.first[nodes] = len(self.variable) + first
-            self.variable, self.slot = np.r_[self.variable, keys % width], np.r_[self.slot, slots]
 
-    def add_hessian(self) -> Entries:
-        (product, first, second), (result, argument) = self.products.T, self.functions[:, :2].T
-        bends = self.new_slots(len(result))
-        self.emit(bends, 1.0, self.adjoints + result, self.curvatures)
-        weight, left, right = np.r_[self.adjoints + product, bends], np.r_[first, argument], np.r_[second, argument]
-        pairs = self.count[left] * self.count[right]
-        if pairs.sum() > _MOST_PAIRS * len(self.depth):
-            raise Unsupported("a dense Hessian")
-        node, place = spread(pairs)
-        across = self.count[right[node]]
-        a, b = self.first[left[node]] + place // across, self.first[right[node]] + place % across
-        i, j = self.variable[a], self.variable[b]
-        # (uv)'' = ∇u∇vᵀ + ∇v∇uᵀ and φ(u)'' = φ''∇u∇uᵀ. An outer product with itself is symmetric, so half will do.
-        is_square, is_product = (left == right)[node], node < len(product)
-        times = np.where(is_product & (is_square | (i == j)), 2.0, 1.0)
-        kept = ~is_square | (i >= j)
-        width = self.graph.variables
-        keys, target = np.unique((np.maximum(i, j) * width + np.minimum(i, j))[kept], return_inverse=True)
-        slots = self.new_slots(len(keys))
-        self.emit(slots[target], times[kept], weight[node[kept]], self.slot[a[kept]], self.slot[b[kept]])
-        return Entries(keys // width, keys % width, slots)
+def _whole_sums(draft: Draft) -> list[Terms]:
+    """Move each sum's terms to the last batch that has one, so that the sum can be made in a register."""
+    last = np.zeros(draft.size, np.int32)
+    for k, batch in enumerate(draft.batches):
+        last[batch.target] = k
+    terms = _joined(draft.batches)
+    terms = terms.take(last[terms.target].argsort(kind="stable"))
+    ends = np.searchsorted(last[terms.target], np.arange(len(draft.batches) + 1))
+    return [terms.take(slice(start, end)) for start, end in pairwise(ends)]
 
-    def jacobian(self) -> Entries:
-        rows = np.arange(self.graph.variables, self.graph.objective)
-        row, place = spread(self.count[rows])
-        entry = self.first[rows[row]] + place
-        return Entries(rows[row], self.variable[entry], self.slot[entry])
 
-    def tape(self) -> Tape:
-        self.end_stage(len(self.functions))
-        return Tape(
-            operands=np.vstack(self.operands),
-            coefficients=np.concatenate(self.coefficients),
-            functions=self.functions.astype(np.uint32),
-            exponents=self.exponents,
-            stages=np.array(self.stages, np.int64),
-            variables=self.graph.variables,
-            one=self.one,
-            adjoints=int(self.adjoints),
-            size=self.size,
-        )
+def _without_copies(levels: list[Terms], is_kept: Bools, one: int) -> list[Terms]:
+    """Leave out each slot that is only another one times a power of two. Its readers read that other one."""
+    source, scale, shortened = np.arange(len(is_kept), dtype=np.uint32), np.ones(len(is_kept)), []
+    for target, coefficient, factors in levels:
+        level = Terms(target, coefficient * scale[factors].prod(axis=1), source[factors])
+        is_alone = (np.bincount(target)[target] == 1) & ~is_kept[target]
+        is_copy = is_alone & ((level.factors != one).sum(axis=1) <= 1) & _is_exact(level)
+        copies = level.take(is_copy)
+        source[copies.target], scale[copies.target] = _only_factor(copies, one), copies.coefficient
+        shortened.append(level.take(~is_copy))
+    return shortened
+
+
+def _without_unused(levels: list[Terms], is_kept: Bools) -> list[Terms]:
+    is_needed, needed = is_kept.copy(), []
+    for level in reversed(levels):
+        needed.append(level.take(is_needed[level.target]))
+        is_needed[needed[-1].factors] = True
+    return needed[::-1]
+
+
+def _numbers(draft: Draft, written: Ints, read: Ints) -> Ints:
+    """Number the slots in the order in which they are written. One that is only read stays zero."""
+    turn = np.full(draft.size, np.inf)
+    turn[read] = -1
+    turn[written] = np.arange(len(written))
+    turn[draft.given] = np.arange(-len(draft.given), 0) - 1
+    turn[draft.entries] = len(written) + np.arange(len(draft.entries))
+    used = turn.argsort(kind="stable")[: np.isfinite(turn).sum()]
+    number = np.zeros(draft.size, np.uint32)
+    number[used] = np.arange(len(used))
+    return number
