@@ -64,6 +64,7 @@ class Work(NamedTuple):
     turns: Floats  # 1 / ratio
     extra_shift: Floats  # beyond the stored one, for each branch whose shift is a control; then a row of 0
     series: Floats  # for each TCSC, y / y_stored and y − y_stored, as real and imaginary parts
+    q_limits: Floats  # each generator bus's lowest and highest Q
     terms: Floats  # for each branch, V_f conj(Y_ft V_t) and V_t conj(Y_tf V_f)
     blocks: Floats
     vector: Floats
@@ -151,9 +152,10 @@ def allocate_work(grid: Grid, pattern: Pattern) -> Work:
         turns=turns,
         extra_shift=extra_shift,
         series=allocate(4 * len(grid.tcsc_branch)),
+        q_limits=allocate(2 * len(grid.vg_bus)),
         terms=allocate(4 * len(grid.branch)),
         blocks=allocate(4 * block_count(pattern)),
         vector=allocate(2 * len(grid.bus)),
         counters=np.zeros((5, LANES), np.int64),
-        progress=allocate(3),
+        progress=allocate(4),
     )

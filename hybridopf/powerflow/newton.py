@@ -16,6 +16,7 @@ from hybridopf.powerflow.factors import SMALLEST_PIVOT, factor, substitute_backw
 from hybridopf.powerflow.grid import BUS_ROWS, Grid, Work
 from hybridopf.powerflow.operating_point import DIVERGED, NEEDS_PIVOTING, judge, strained
 from hybridopf.powerflow.pattern import Pattern
+from hybridopf.powerflow.switching import place_limits, switch
 
 MISMATCH_TOLERANCE = 1e-8
 MAX_ITERATIONS = 20  # between two rounds of switching
@@ -30,7 +31,7 @@ _WORTH_A_PASS = 3  # idle lanes for which the equations are evaluated again, soo
 STATUS, ITERATIONS, VIOLATION, NEGATIVE_PIVOTS = range(4)  # columns of the report
 REPORT_COLUMNS = 4
 _CANDIDATE, _STEPS, _SINCE_SWITCH, _PHASE, _IS_NEW = range(5)  # rows of Work.counters
-_REACH, _PIVOTS, _LAST_ERROR = range(3)  # rows of Work.progress
+_REACH, _PIVOTS, _LAST_ERROR, _MARGIN = range(4)  # rows of Work.progress
 _IDLE = -1
 _SOLVING, _POLISHING, _SOLVED, _DIVERGED, _BAD_PIVOT = range(5)  # phases
 
@@ -60,6 +61,8 @@ def solve_batch(grid: Grid, pattern: Pattern, work: Work, batch: Batch, rules: R
     busy, is_drained = 0, False
     for slot in range(LANES):
         work.counters[_CANDIDATE, slot] = _IDLE
+        if rules.switching and len(batch.q_ranges) == 1:
+            place_limits(work, slot, batch.q_ranges[0])
     while True:
         for slot in range(LANES):
             if work.counters[_CANDIDATE, slot] == _IDLE and not is_drained:
@@ -72,9 +75,12 @@ def solve_batch(grid: Grid, pattern: Pattern, work: Work, batch: Batch, rules: R
             return
         injections(grid, work)
         largest, summed = mismatch(grid, work)
+        store(work.progress, _MARGIN, nan)
         for slot in range(LANES):
             if work.counters[_CANDIDATE, slot] != _IDLE and work.counters[_IS_NEW, slot]:
-                _examine(grid, work, slot, batch, rules, lane(largest, slot), lane(summed, slot))
+                _examine(work, slot, rules, lane(largest, slot), lane(summed, slot))
+        if rules.switching:
+            _switch(grid, work, rules.tolerance)
         busy -= _retire(grid, work, batch, rules)
         if busy > 0 and (is_drained or LANES - busy < _WORTH_A_PASS):
             _iterate(grid, pattern, work)
@@ -87,14 +93,16 @@ def _start(grid: Grid, work: Work, slot: int, batch: Batch, candidate: int, rais
     for k in range(len(grid.vg_bus)):
         wanted, given = wanted + setting[len(grid.pg_bus) + k], given + start[grid.vg_bus[k]]
     place(grid, work, slot, setting, start, wanted / given if raise_start else 1.0)
+    if len(batch.q_ranges) > 1:
+        place_limits(work, slot, batch.q_ranges[candidate])
     counters = work.counters
     counters[_CANDIDATE, slot], counters[_STEPS, slot], counters[_SINCE_SWITCH, slot] = candidate, 0, 0
     counters[_PHASE, slot], counters[_IS_NEW, slot], work.progress[_LAST_ERROR, slot] = _SOLVING, 1, 0.0
 
 
 @step
-def _examine(grid: Grid, work: Work, slot: int, batch: Batch, rules: Rules, largest: float, summed: float) -> None:
-    """Decide from a lane's new mismatches whether it switches, takes another step, or is done."""
+def _examine(work: Work, slot: int, rules: Rules, largest: float, summed: float) -> None:
+    """Decide from a lane's new mismatches whether it takes another step or is done, and whether it may switch first."""
     counters, progress, is_solved = work.counters, work.progress, largest < MISMATCH_TOLERANCE
     is_near = summed < _NEARLY_SOLVED and summed < _FALLING_FAST * progress[_LAST_ERROR, slot]
     counters[_IS_NEW, slot], progress[_REACH, slot], progress[_LAST_ERROR, slot] = 0, 1.0, summed
@@ -104,13 +112,8 @@ def _examine(grid: Grid, work: Work, slot: int, batch: Batch, rules: Rules, larg
     if is_solved and counters[_STEPS, slot] == 0 and needs_factors:
         progress[_REACH, slot] = 0.0  # a start that is a solution takes a step of zero, whose factors judge it
         return
-    if rules.switching and (is_solved or is_near):
-        q_range = batch.q_ranges[counters[_CANDIDATE, slot] % len(batch.q_ranges)]
-        switched = _switch(grid, work, slot, q_range, rules.tolerance, 0.0 if is_solved else _Q_MARGIN * summed)
-        if switched > 0:
-            counters[_SINCE_SWITCH, slot], counters[_PHASE, slot] = 0, _SOLVING
-            progress[_LAST_ERROR, slot] += switched
-            return
+    if is_solved or is_near:
+        progress[_MARGIN, slot] = 0.0 if is_solved else _Q_MARGIN * summed
     if is_solved:
         counters[_PHASE, slot] = _POLISHING if rules.polish and counters[_PHASE, slot] == _SOLVING else _SOLVED
     elif not largest < 1e12 or counters[_SINCE_SWITCH, slot] >= MAX_ITERATIONS:
@@ -118,32 +121,13 @@ def _examine(grid: Grid, work: Work, slot: int, batch: Batch, rules: Rules, larg
 
 
 @step
-def _switch(grid: Grid, work: Work, slot: int, q_range: Floats, tolerance: float, margin: float) -> float:
-    """Hold each PV bus that passes a Q limit at that limit, and free its voltage. Return their summed excess.
-
-    Nothing is switched while `margin` in any bus's Q could change whether it passes.
-    """
-    bus, total = work.bus, 0.0
-    for is_decided in range(2):
-        for k in range(len(grid.vg_bus)):
-            i = grid.vg_bus[k]
-            at = BUS_ROWS * i
-            output = bus[at + g.Q, slot] + bus[at + g.Q_DRAWN, slot]
-            below, above = q_range[0, k] - output, output - q_range[1, k]
-            excess = below if below > above else above
-            if excess <= tolerance - margin or bus[at + g.FREE_VM, slot] or not grid.bus[i, g.FREE_ANGLE]:
-                continue
-            if is_decided:
-                bus[at + g.Q_SET, slot] = q_range[0 if below > above else 1, k] - bus[at + g.Q_DRAWN, slot]
-                bus[at + g.FREE_VM, slot] = 1.0
-                work.vector[2 * i + 1, slot] = bus[at + g.Q_SET, slot] - bus[at + g.Q, slot]
-            elif excess <= tolerance + margin:
-                return 0.0
-            else:
-                total += excess
-        if total == 0:
-            break
-    return total
+def _switch(grid: Grid, work: Work, tolerance: float) -> None:
+    """Make a round of switching. A lane in which a bus is switched goes on, whatever was decided for it."""
+    switched = switch(grid, work, tolerance, load(work.progress, _MARGIN))
+    for slot in range(LANES):
+        if lane(switched, slot) > 0:
+            work.counters[_SINCE_SWITCH, slot], work.counters[_PHASE, slot] = 0, _SOLVING
+            work.progress[_LAST_ERROR, slot] += lane(switched, slot)
 
 
 @step
