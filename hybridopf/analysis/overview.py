@@ -52,7 +52,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "buses": len(network.buses),
         "generators": network.generator_count,
         "branches": len(network.branches),
-        "demand_mw": float(network.buses.pd.sum() * network.base_mva),
+        "demand_mw": network.demand * network.base_mva,
         "reference": describe_relaxation(problem),
         "controls": [
             {

@@ -97,7 +97,12 @@ class Network:
     def base_mva(self) -> float:
         return self.case.base_mva
 
-    @property
+    @cached_property
+    def demand(self) -> float:
+        """The active demand of all buses."""
+        return float(self.buses.pd.sum())
+
+    @cached_property
     def generator_count(self) -> int:
         """How many of the units are generators."""
         return len(self.units) - 2 * len(self.dc_lines)

@@ -30,10 +30,11 @@ def place(grid: Grid, work: Work, slot: int, setting: Floats, voltage: Floats, l
     size, bus = len(grid.bus), work.bus
     for i in range(size):
         bus[BUS_ROWS * i + g.VM, slot], bus[BUS_ROWS * i + g.VA, slot] = level * voltage[i], voltage[size + i]
-    for i in grid.controlled:
+    for i in grid.device_bus:
+        bus[BUS_ROWS * i + g.G_SELF, slot], bus[BUS_ROWS * i + g.B_SELF, slot] = grid.bus[i, g.G], grid.bus[i, g.B]
+    for i in grid.unit_bus:
         at = BUS_ROWS * i
         bus[at + g.P_SET, slot], bus[at + g.Q_SET, slot] = -grid.bus[i, g.PD], -grid.bus[i, g.QD]
-        bus[at + g.G_SELF, slot], bus[at + g.B_SELF, slot] = grid.bus[i, g.G], grid.bus[i, g.B]
         bus[at + g.FREE_VM, slot], bus[at + g.Q_DRAWN, slot] = grid.bus[i, g.IS_LOAD], grid.bus[i, g.QD]
     column = 0
     for i in grid.pg_bus:

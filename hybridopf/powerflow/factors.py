@@ -6,7 +6,7 @@ its pivot's inverse, so switching changes no structure. Bus i owns rows 2i and 2
 """
 
 from hybridopf.numerics.jit import step
-from hybridopf.numerics.lanes import Lanes, absolute, load, minimum, splat, store, where_above
+from hybridopf.numerics.lanes import Lanes, absolute, load, maximum, minimum, splat, store, where_above
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.blocks import (
     Block,
@@ -105,9 +105,9 @@ def substitute_forwards(pattern: Pattern, work: Work) -> None:
 
 
 @step
-def substitute_backwards(pattern: Pattern, work: Work) -> None:
-    """Leave the solution in the work vector."""
-    size = len(pattern.order)
+def substitute_backwards(pattern: Pattern, work: Work) -> tuple[Lanes, Lanes]:
+    """Leave the solution in the work vector. Return the largest size among its angles, and among its voltages."""
+    size, angle, voltage = len(pattern.order), splat(0.0), splat(0.0)
     for k in range(size - 1, -1, -1):
         bus = pattern.order[k]
         x, y = load(work.vector, 2 * bus), load(work.vector, 2 * bus + 1)
@@ -115,3 +115,5 @@ def substitute_backwards(pattern: Pattern, work: Work) -> None:
             x, y = less_applied(x, y, load_block(work.blocks, size + 2 * p), work.vector, pattern.neighbour[p])
         store(work.vector, 2 * bus, x)
         store(work.vector, 2 * bus + 1, y)
+        angle, voltage = maximum(absolute(x), angle), maximum(absolute(y), voltage)
+    return angle, voltage

@@ -45,7 +45,8 @@ class Grid(NamedTuple):
     tap_of: Ints  # each branch's row in Work.turns: 0, which holds 1, unless its tap is a control
     limited: Ints  # branches with an MVA or angle limit, and no TCSC
     load_bus: Ints
-    controlled: Ints  # buses whose rows of Work.bus a setting changes
+    unit_bus: Ints  # those whose injections a setting changes
+    device_bus: Ints  # those whose self admittance it changes
     pg_bus: Ints
     q_per_p: Floats
     vg_bus: Ints
@@ -107,7 +108,7 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
     shift_row = np.full(len(branches), len(adjusted.shift))
     shift_row[adjusted.shift] = np.arange(len(adjusted.shift))
     impedance = 1 / branches.series
-    changed_buses = [units.bus, branches.start[taps], capacitors, adjusted.added_susceptance]
+    changed_buses = [branches.start[taps], capacitors, adjusted.added_susceptance]
     changed_buses += [branches.start[compensated], branches.end[compensated]]
     return Grid(
         bus=np.column_stack([*bus, *q_limits, *slack_p]),
@@ -118,7 +119,8 @@ def flatten(network: Network, adjusted: Adjusted, shift: Floats) -> Grid:
         tap_of=indices(tap_of),
         limited=indices(np.flatnonzero(is_limited)),
         load_bus=indices(network.load_buses),
-        controlled=indices(np.unique(np.concatenate(changed_buses))),
+        unit_bus=indices(np.unique(units.bus)),
+        device_bus=indices(np.unique(np.concatenate(changed_buses))),
         pg_bus=indices(units.bus[~units.is_slack]),
         q_per_p=units.q_per_p[~units.is_slack],
         vg_bus=indices(network.generator_buses),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.atomics import take_next
 from hybridopf.numerics.jit import kernel, step
-from hybridopf.numerics.lanes import LANES, absolute, lane, load, maximum, splat, store
+from hybridopf.numerics.lanes import LANES, Lanes, lane, load, maximum, splat, store
 from hybridopf.powerflow import grid as g
 from hybridopf.powerflow.equations import injections, mismatch, place, violation
 from hybridopf.powerflow.factors import SMALLEST_PIVOT, factor, substitute_backwards
@@ -171,8 +171,8 @@ def _write_solution(grid: Grid, work: Work, slot: int, solutions: Floats, row: i
 def _iterate(grid: Grid, pattern: Pattern, work: Work) -> None:
     """Take one Newton step in every lane."""
     smallest, negative = factor(grid, pattern, work, False)
-    substitute_backwards(pattern, work)
-    _move(grid, work)
+    angle, voltage = substitute_backwards(pattern, work)
+    _move(grid, work, maximum(angle, MAX_ANGLE_STEP), maximum(voltage, MAX_VOLTAGE_STEP))
     store(work.progress, _PIVOTS, negative)
     counters = work.counters
     for slot in range(LANES):
@@ -184,12 +184,8 @@ def _iterate(grid: Grid, pattern: Pattern, work: Work) -> None:
 
 
 @step
-def _move(grid: Grid, work: Work) -> None:
+def _move(grid: Grid, work: Work, angle: Lanes, voltage: Lanes) -> None:
     """Apply the step, shortened where it would leave the region that the linearisation describes."""
-    angle, voltage = splat(MAX_ANGLE_STEP), splat(MAX_VOLTAGE_STEP)
-    for i in range(len(grid.bus)):
-        angle = maximum(absolute(load(work.vector, 2 * i)), angle)
-        voltage = maximum(absolute(load(work.vector, 2 * i + 1)), voltage)
     length = load(work.progress, _REACH) / maximum(angle / MAX_ANGLE_STEP, voltage / MAX_VOLTAGE_STEP)
     for i in range(len(grid.bus)):
         at = BUS_ROWS * i

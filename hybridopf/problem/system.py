@@ -92,16 +92,16 @@ class System:
         return zones
 
 
-def as_settings(system: System, x: Any) -> Floats:
+def as_settings(system: System, x: Any, copy: bool = True) -> Floats:
     """Check a user's array or DataFrame of controls, and return it with a row for each candidate."""
     if hasattr(x, "columns"):
         if missing := [name for name in system.controls.names if name not in x.columns]:
             raise InputError(f"the table lacks the controls {listing(missing)}")
         x = x[system.control_names]
-    x = np.array(x, dtype=float, order="C", ndmin=2)
+    x = np.array(x, float, order="C", ndmin=2) if copy else np.atleast_2d(np.ascontiguousarray(x, float))
     if x.ndim != 2 or x.shape[1] != len(system.controls.names):
         raise InputError(f"expected shape (candidates, {len(system.controls.names)}), found {x.shape}")
-    if not np.isfinite(x).all():
+    if np.count_nonzero(np.isfinite(x)) < x.size:
         row, column = np.argwhere(~np.isfinite(x))[0]
         raise InputError(f"candidate {row}: {system.controls.names[column]} is {x[row, column]}")
     return x
