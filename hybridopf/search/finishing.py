@@ -11,9 +11,9 @@ from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats
 from hybridopf.search.context import Search
 from hybridopf.search.efforts import Effort, efforts_for
+from hybridopf.search.holes import LEAST_HOLE, holes
 from hybridopf.search.patterns import PatternSearch
 from hybridopf.search.placing import PlaceSearch
-from hybridopf.search.refinement import LEAST_HOLE, holes
 from hybridopf.search.sites import Site
 
 _POINTS_FOR_EACH = {2: 40, 3: 70}  # that are optimised, for each of `refine_points`

@@ -1,9 +1,6 @@
 """Solves spent where the front has holes, or is likely to be furthest from optimal."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from itertools import combinations
 
 import numpy as np
 
@@ -14,10 +11,9 @@ from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
 from hybridopf.exact.model.pieces import pieces_at
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.geometry import distances
+from hybridopf.search.holes import holes
 from hybridopf.search.settings import Resolved
 
-LEAST_HOLE = 2e-3  # of a range
-_AT_ONCE = 32  # holes that are measured
 _STEEP = 1.0  # normalised slope
 
 
@@ -150,47 +146,6 @@ def first_objective_slope(front: Floats) -> Floats:
     room = 0.01 if front.shape[1] <= 2 else 0.03
     least = [front[(front[:, 1:] <= member[1:] + room).all(axis=1), 0].min() for member in front]
     return (front[:, 0] - least) / room
-
-
-def holes(front: Floats, tried: Floats, count: int, least_depth: float = LEAST_HOLE) -> tuple[Floats, list[Ints]]:
-    """Points between neighbours that the front covers worst, and those neighbours.
-
-    Depth is the additive ε from the front. A point already aimed at counts as covered, so a real
-    gap is tried once.
-    """
-    groups = _neighbours(front)
-    middles = np.vstack([front[group].mean(axis=1) for group in groups])
-    around = [members for group in groups for members in group]
-    covering = np.vstack([front, tried]).T.copy()
-    # A middle's own neighbours give a depth that it cannot exceed. Only the deepest by that need the true one.
-    depth = np.concatenate([(front[g] - front[g].mean(axis=1)[:, None]).max(axis=2).min(axis=1) for g in groups])
-    columns, is_exact = middles.T.copy(), np.zeros(len(middles), bool)
-    chosen: list[int] = []
-    while len(chosen) < count and depth.max(initial=0) > least_depth:
-        deepest = int(depth.argmax())
-        if is_exact[deepest]:
-            chosen.append(deepest)
-            np.minimum(depth, (middles[deepest, :, None] - columns).max(axis=0), out=depth)
-        else:
-            rows = np.argpartition(np.where(is_exact, np.inf, -depth), min(_AT_ONCE, len(depth) - 1))[:_AT_ONCE]
-            rows = np.union1d(rows, deepest)
-            shortfalls = reduce(np.maximum, (own - middles[rows, k, None] for k, own in enumerate(covering)))
-            depth[rows], is_exact[rows] = np.minimum(depth[rows], shortfalls.min(axis=1)), True
-    return middles[chosen], [around[hole] for hole in chosen]
-
-
-def _neighbours(front: Floats) -> list[Ints]:
-    """The edges and the cells of a triangulation of the front, seen along the diagonal."""
-    count = front.shape[1]
-    if 2 < count <= 4 and len(front) > count + 1:
-        from scipy.spatial import Delaunay, QhullError  # slow to import, and not needed for a curve
-
-        with suppress(QhullError):  # a flat front, which the chain below serves
-            cells = Delaunay((front - front.mean(axis=1, keepdims=True))[:, :-1]).simplices
-            low, high = np.sort(cells[:, list(combinations(range(count), 2))].reshape(-1, 2)).astype(int).T
-            return [np.column_stack(np.divmod(np.unique(low * len(front) + high), len(front))), cells]
-    order = front[:, 0].argsort(kind="stable")
-    return [np.column_stack([order[:-1], order[1:]])]
 
 
 def most_promising(front: Floats, visited: Floats, gains: Floats, count: int) -> Ints:

@@ -46,6 +46,7 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
     from hybridopf.evolution.archive import Archive
     from hybridopf.evolution.population import Candidates
     from hybridopf.numerics.helpers import start_helper
+    from hybridopf.search.holes import holes
 
     controls, rng, archive = problem.controls, np.random.default_rng(0), Archive(2, arcs=1, cap=10)
     stops = operators.Stops(np.array([0]), np.array([0, 2]), np.array([0.0, 1.0]), units=0)
@@ -61,6 +62,7 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
         operators.rand_1_bin(x, 1, 0.5, 0.5, rng)
         operators.neighbour_differences(archive, 1, rng)
         operators.step_moves(x, stops, rng)
+        holes(np.eye(2), np.eye(2), 1)
         if threads > 1:
             start_helper()
 

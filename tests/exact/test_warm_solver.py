@@ -8,9 +8,9 @@ import pytest
 
 import hybridopf
 from hybridopf.exact.interior import graph
-from hybridopf.exact.interior.replay import replay
-from hybridopf.exact.interior.solver import Starts, WarmSolver
 from hybridopf.exact.interior.derivatives import record
+from hybridopf.exact.interior.replay import replay_matrix, replay_values
+from hybridopf.exact.interior.solver import Starts, WarmSolver
 from hybridopf.exact.ipopt.backend import Written
 from hybridopf.exact.ipopt.worker import Compiled
 from hybridopf.exact.methods.anchors import anchored
@@ -25,7 +25,8 @@ from tests.helpers import QUICK, write_model
 
 @kernel
 def run_tape(tape, slots):
-    replay(tape, slots, splat(1.0))
+    replay_values(tape, slots, splat(1.0))
+    replay_matrix(tape, slots)
 
 
 def assert_derivatives_agree(text, x, rng):

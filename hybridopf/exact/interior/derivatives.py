@@ -115,6 +115,7 @@ class _Recorder:
         for depth in range(self.depth.max(), 0, -1):
             edges = self.edges_from(depth)
             self.emit(self.adjoints + edges.child, edges.coefficient, self.adjoints + edges.parent, edges.factor)
+        self.end_stage(len(self.functions))
 
     def add_gradients(self) -> None:
         width = self.graph.variables
@@ -162,4 +163,6 @@ class _Recorder:
         self.end_stage(len(self.functions))
         variables, one = self.graph.variables, self.one
         given = np.r_[: one + 1, self.adjoints : self.adjoints + variables, self.multipliers]
-        return Draft(self.batches, self.functions, self.exponents, self.stages, variables, one, given, entries, self.size)
+        return Draft(
+            self.batches, self.functions, self.exponents, self.stages, variables, one, given, entries, self.size
+        )

@@ -12,7 +12,7 @@ import numpy as np
 
 from hybridopf.exact.interior.factors import factor, substitute
 from hybridopf.exact.interior.ordering import Ordering
-from hybridopf.exact.interior.replay import replay
+from hybridopf.exact.interior.replay import replay_matrix, replay_values
 from hybridopf.exact.interior.tape import Tape
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.atomics import take_next
@@ -296,15 +296,18 @@ def solve(tape: Tape, ordering: Ordering, shape: Shape, programs: Programs, work
                     busy += 1
         if not busy:
             return
-        replay(tape, work.slots, load(state, WEIGHT))
+        replay_values(tape, work.slots, load(state, WEIGHT))
         primal_error, dual_error, mu, count = _measure(tape, shape, work)
         for slot in range(LANES):
             status = _status(shape, work, slot, lane(primal_error, slot), lane(dual_error, slot), lane(mu, slot))
             if state[OWNER, slot] >= 0 and status != _RUNNING:
                 _hand_back(programs, tape, work, np.int64(state[OWNER, slot]), slot, status)
                 state[OWNER, slot], busy = -1.0, busy - 1
+        if busy < LANES and not is_drained:
+            continue  # to fill the free lanes first, which costs less than a step without them
+        replay_matrix(tape, work.slots)
         if not busy:
-            continue
+            return
 
         _assemble(tape, ordering, work)
         surplus = factor(ordering, work.blocks) - len(shape.row_lower)

@@ -58,8 +58,23 @@ def _add_up_run(tape: Tape, slots: Floats, run: Ints, is_linear: bool) -> None:
 
 
 @step
-def replay(tape: Tape, slots: Floats, weight: Lanes) -> None:
-    """Fill the slots from the variables' values and the multipliers.
+def _add_up_runs(tape: Tape, slots: Floats, first: int, end: int) -> None:
+    for k in range(first, end):
+        if tape.runs[k, IS_LINEAR]:
+            _add_up_run(tape, slots, tape.runs[k], True)
+        else:
+            _add_up_run(tape, slots, tape.runs[k], False)
+
+
+@step
+def replay_matrix(tape: Tape, slots: Floats) -> None:
+    """Make the entries of the Hessian and the Jacobian, after `replay_values`."""
+    _add_up_runs(tape, slots, tape.stages[len(tape.stages) - 2, 0], len(tape.runs))
+
+
+@step
+def replay_values(tape: Tape, slots: Floats, weight: Lanes) -> None:
+    """Make the rows, the objective and the adjoints from the variables' values and the multipliers.
 
     The Lagrangian has the objective with this weight, and a multiplier for each variable and each constraint.
     A variable's adjoint is its slope in that variable.
@@ -67,12 +82,8 @@ def replay(tape: Tape, slots: Floats, weight: Lanes) -> None:
     store(slots, tape.one, 1.0)
     store(slots, tape.multipliers + tape.one - 1, weight)
     runs = functions = 0
-    for stage in range(len(tape.stages)):
-        for k in range(runs, tape.stages[stage, 0]):
-            if tape.runs[k, IS_LINEAR]:
-                _add_up_run(tape, slots, tape.runs[k], True)
-            else:
-                _add_up_run(tape, slots, tape.runs[k], False)
+    for stage in range(len(tape.stages) - 1):
+        _add_up_runs(tape, slots, runs, tape.stages[stage, 0])
         for k in range(functions, tape.stages[stage, 1]):
             at = tape.functions[k]
             x = load(slots, at[1])

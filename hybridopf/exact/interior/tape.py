@@ -52,7 +52,7 @@ class Tape(NamedTuple):
     runs: Ints
     functions: Ints  # of each: the slots of its value, its argument and its two derivatives, and its kind
     exponents: Floats
-    stages: Ints  # where each stage's runs end, and the functions that follow them
+    stages: Ints  # where each stage's runs end, and the functions that follow them; the last makes the matrix
     variables: int
     one: int  # the slot of that number; the objective is before it
     adjoints: int  # of the variables
