@@ -3,7 +3,10 @@
 python -m benchmarks.flows [PART ...]     parts: flows threads scale
 """
 
+import multiprocessing
 import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -44,7 +47,7 @@ def against_lightsim(name: str, switching: bool) -> tuple[float, float, str, flo
     differences = {mode: np.abs(call() - state.vm * np.exp(1j * state.va)).max() for mode, call in modes.items()}
     if not max(differences.values()) < 1e-5:  # the grid model takes single precision
         raise RuntimeError(f"the voltages of {name} differ: {differences}")
-    ours, *theirs = race([lambda: problem.evaluate(x, q_switching=switching), *modes.values()], 4)
+    ours, *theirs = race([lambda: problem.evaluate(x, q_switching=switching), *modes.values()], 10)
     best, mode = min(zip(theirs, modes, strict=True))
     return ours, best, mode, differences[mode]
 
@@ -58,14 +61,33 @@ def one_and_two_threads(name: str, count: int) -> list[float]:
     return race(calls, 3)
 
 
+def _batches_solved(x: Any, seconds: float) -> int:
+    problem, count, end = problem_of("ieee118"), 0, time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        problem.evaluate(x, q_switching=True)
+        count += 1
+    return count
+
+
+def two_processes() -> float:
+    """Return the work of two processes that share nothing, over that of one. No use of threads can gain more."""
+    x, ratios = trial_vectors("ieee118"), []
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_batches_solved, [x, x], [3.0, 3.0]))  # until both have started
+        for _ in range(15):
+            one, two = (sum(pool.map(_batches_solved, [x] * n, [0.2] * n)) for n in (1, 2))
+            ratios.append(two / one)
+    return float(np.median(ratios))
+
+
 def solved_on_one_and_two_threads(objectives: str, **settings: Any) -> list[float]:
-    """Return the seconds of `solve` on ieee118."""
+    """Return the median seconds of `solve` on ieee118."""
     problem = hybridopf.load("ieee118", objectives)
     hybridopf.solve(problem, generations=2, threads=2, **settings)  # so that neither is charged for imports
-    results = [hybridopf.solve(problem, threads=n, **settings) for n in (1, 2)]
+    results = [hybridopf.solve(problem, threads=n, **settings) for n in (1, 2) * 3]
     if not results[0].front.equals(results[1].front):
         raise RuntimeError("threads changed the front")
-    return [result.summary["seconds"]["total"] for result in results]
+    return [float(np.median([result.summary["seconds"]["total"] for result in results[k::2]])) for k in (0, 1)]
 
 
 def flows() -> None:
@@ -103,6 +125,7 @@ def flows() -> None:
 
 def threads() -> None:
     heading("Two threads against one", "Work", "One", "Two", "Ratio")
+    row("Two separate processes, which is this machine's limit", "", "", f"{two_processes():.2f}×")
     for name, count in (("ieee118", 50), ("ieee118", 500), ("case1354pegase", 50), ("case2869pegase", 50)):
         one, two = one_and_two_threads(name, count)
         row(f"evaluate, {name}, {count} vectors", f"{one * 1e3:.2f} ms", f"{two * 1e3:.2f} ms", f"{one / two:.2f}×")

@@ -41,10 +41,19 @@ class Process:
         )
 
     def ask(self, request: Any) -> Any:
-        assert self._process.stdin and self._process.stdout
-        try:
+        self.send(request)
+        return self.receive()
+
+    def send(self, request: Any) -> None:
+        """If the process has ended, `receive` says so."""
+        assert self._process.stdin
+        with suppress(OSError):
             pickle.dump(request, self._process.stdin)
             self._process.stdin.flush()
+
+    def receive(self) -> Any:
+        assert self._process.stdout
+        try:
             return pickle.load(self._process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._errors.seek(0)

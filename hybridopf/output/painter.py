@@ -2,7 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -28,11 +28,21 @@ def painter_started(threads: int) -> Iterator[Process | None]:
         yield painter
 
 
-def paint(picture: Picture, painter: Process | None = None) -> dict[str, bytes]:
-    """Return the figure as "png" and as "pdf". If the painter fails, it is drawn here, where an error can be seen."""
+def start_painting(picture: Picture, painter: Process | None) -> Callable[[], dict[str, bytes]]:
+    """Return a function that waits for the images. If the painter fails, they are drawn here, where an error shows."""
     if painter:
-        with suppress(ProcessEnded):
-            return painter.ask(picture)
+        painter.send(picture)
+
+    def images() -> dict[str, bytes]:
+        if painter:
+            with suppress(ProcessEnded):
+                return painter.receive()
+        return _paint(picture)
+
+    return images
+
+
+def _paint(picture: Picture) -> dict[str, bytes]:
     from hybridopf.output.plots import render, run_figure
 
     figure = run_figure(*picture)
@@ -50,4 +60,4 @@ def serve() -> None:
     figure.subplots().set_xlabel("ε")
     for kind in ("png", "pdf"):
         render(figure, kind)
-    answer_requests(paint)
+    answer_requests(_paint)

@@ -18,7 +18,7 @@ from hybridopf.numerics.arrays import Floats
 from hybridopf.numerics.processes import Process
 from hybridopf.output import folder as folders
 from hybridopf.output.digest import run_tables
-from hybridopf.output.painter import Picture, paint
+from hybridopf.output.painter import Picture, start_painting
 from hybridopf.output.record import (
     FORMAT_VERSION,
     FRONT,
@@ -198,8 +198,13 @@ def csv_text(frame: pd.DataFrame) -> str:
 
 def write_result(folder: Path, result: Result, painter: Process | None = None) -> None:
     """Write a result's files. The front's numbers are stored twice, as users add their own columns to front.csv."""
+    proof, names = result.proof_files(), result.summary["objectives"]
+    summary = result.summary if proof else _without_proof(result.summary)
+    picture = Picture(result.front[names].to_numpy(), result.reference[names].to_numpy(), summary)
+    images = start_painting(picture, painter)
+
     front, numbers = csv_text(result.front), result.front.select_dtypes("number")
-    result.summary["front_sha256"] = text_hash(front)
+    summary["front_sha256"] = result.summary["front_sha256"] = text_hash(front)
     write_file(folder / FRONT, front)
     write_file(folder / REFERENCE, csv_text(result.reference))
     write_arrays(
@@ -207,16 +212,11 @@ def write_result(folder: Path, result: Result, painter: Process | None = None) -
         {"format_version": FORMAT_VERSION, "columns": list(numbers.columns)},
         {"voltages": result.voltages, "front": numbers.to_numpy(float)},
     )
-    proof = result.proof_files()
     for name, content in proof.items():
         write_file(folder / name, content)
-    if not proof:
-        result = replace(result, summary=_without_proof(result.summary))
-    names = result.summary["objectives"]
-    picture = Picture(result.front[names].to_numpy(), result.reference[names].to_numpy(), result.summary)
-    for kind, image in paint(picture, painter).items():
+    for kind, image in images().items():
         write_file(folder / f"front.{kind}", image)
-    write_file(folder / SUMMARY, to_json(result.summary) + "\n")
+    write_file(folder / SUMMARY, to_json(summary) + "\n")
 
 
 def load_result(folder: PathLike, problem: Problem | None = None) -> Result:

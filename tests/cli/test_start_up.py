@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from hybridopf.numerics.processes import Process
-from hybridopf.output.painter import Picture, paint
+from hybridopf.output.painter import Picture, start_painting
 from tests.helpers import ROOT, start_process
 
 SLOW = "numba", "casadi", "matplotlib", "networkx", "pyomo.environ", "scipy.stats", "scipy.interpolate"
@@ -40,6 +40,6 @@ def test_a_run_has_its_figure_drawn_elsewhere_and_the_same(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     front = np.loadtxt(tmp_path / "front.csv", delimiter=",", skiprows=1, usecols=(0, 1))
     dead = Process("-c", "pass")
-    images = paint(Picture(front, np.empty((0, 2)), summary), dead)  # which falls back to drawing here
+    images = start_painting(Picture(front, np.empty((0, 2)), summary), dead)()  # which falls back to drawing here
     dead.close()
     assert images == {kind: (tmp_path / f"front.{kind}").read_bytes() for kind in ("png", "pdf")}

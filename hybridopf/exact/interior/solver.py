@@ -98,7 +98,9 @@ class WarmSolver:
             sizes = np.abs(self._iterate(starts.take(rows), weights[rows], _NO_ITERATIONS).value)
             weights[rows] = _SCALED_SIZE / np.where((sizes > 10 * _SCALED_SIZE) & (sizes < np.inf), sizes, _SCALED_SIZE)
         is_warm = (largest > 0) & (weights * largest < _WILD)
-        ends = self._iterate(starts._replace(duals=np.where(is_warm[:, None], starts.duals, 0.0)), weights, accuracy)
+        if not is_warm.all():
+            starts = starts._replace(duals=np.where(is_warm[:, None], starts.duals, 0.0))
+        ends = self._iterate(starts, weights, accuracy)
         if accuracy.retries and len(rows := np.flatnonzero(is_warm & (ends.status != method.CONVERGED))):
             again = starts.take(rows)._replace(duals=np.zeros((len(rows), self.quantities)))
             for own, new in zip(ends, self._iterate(again, weights[rows], accuracy), strict=True):
@@ -123,7 +125,8 @@ class WarmSolver:
         queue = np.zeros(1, np.int64)
         share(method.solve, [(*shared, work, queue) for work in self._work[:threads]])
         status, value, iterations = programs.outcomes.T
-        x, duals = np.clip(programs.x, lower, upper), programs.y / weights[:, None]
+        x = np.clip(programs.x, lower, upper, out=programs.x)
+        duals = np.divide(programs.y, weights[:, None], out=programs.y)
         return Ends(x, duals, status.astype(int), value, iterations.astype(int))
 
     def _shape(self, lower: Floats, upper: Floats, accuracy: Accuracy) -> method.Shape:
