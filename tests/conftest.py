@@ -7,12 +7,14 @@ from hypothesis import HealthCheck, settings
 
 import hybridopf
 from hybridopf.cli import main
+from tests import economies
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each test process has one core
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many processes would compile the package again
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,6 +22,20 @@ def one_core():
     """Tests run side by side, so a run starts one IPOPT process unless its test asks for more."""
     with pytest.MonkeyPatch.context() as patched:
         patched.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def economical():
+    with economies.using(economies.CHEAP):
+        yield
+    economies.end_idle_processes()
+
+
+@pytest.fixture
+def as_shipped():
+    """For a test of IPOPT's processes, or of the figures' files."""
+    with economies.using(economies.REAL):
         yield
 
 

@@ -33,7 +33,7 @@ def test_anchors_loads_no_more_than_pyomos_core_and_leaves_scipy_whole():
     assert "pyomo.core" in loaded and not loaded & {*SLOW, "pandas", "scipy.sparse"}
 
 
-def test_a_run_has_its_figure_drawn_elsewhere_and_the_same(tmp_path):
+def test_a_run_has_its_figure_drawn_elsewhere_and_the_same(tmp_path, as_shipped):
     options = "--generations", 2, "--no-finishing", "--no-validation", "--threads", 2, "--out", tmp_path
     assert not loaded_by("run", "ieee30", *options) & set(SLOW)
 

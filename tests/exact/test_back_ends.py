@@ -118,7 +118,7 @@ def test_what_no_ipopt_can_take_is_refused(embedded):
         solve_with(model, embedded)
 
 
-def test_an_options_file_is_used_only_when_it_is_named(tmp_path, monkeypatch):
+def test_an_options_file_is_used_only_when_it_is_named(tmp_path, monkeypatch, as_shipped):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "ipopt.opt").write_text("# stop early\nmu_target 1e-2\ncompl_inf_tol 1e-2\ntol 1e-2\n")
     ignored, used = bowl(), bowl()

@@ -67,7 +67,7 @@ def test_an_overlay_may_be_any_table_or_several():
     ] * 2
 
 
-def test_the_plot_command_writes_a_figure_and_refuses_what_it_cannot_draw(cli, finished, tmp_path):
+def test_the_plot_command_writes_a_figure_and_refuses_what_it_cannot_draw(cli, finished, tmp_path, as_shipped):
     (tmp_path / "t.csv").write_text("Outlay,loss\n850,6\n")
     (tmp_path / "half.csv").write_text("cost\n850\n")
     assert cli("plot", finished, "--out", "f.svg", "--overlay", "Lee=t.csv", "--map", "Outlay=cost").status == 0

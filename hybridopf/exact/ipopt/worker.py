@@ -121,7 +121,7 @@ def serve() -> None:
     requests = os.fdopen(0, "rb")
     while requests.peek(1):
         name, text, options, inputs, method = pickle.load(requests)
-        if text is not None:
+        if name not in models:
             models[name] = Compiled(text)
         if method:
             answer = import_module(f"hybridopf.exact.ipopt.{method[0]}").solve(models[name], inputs, **method[1])
