@@ -15,6 +15,7 @@ from benchmarks.common import MODELS, heading, row
 from hybridopf.analysis.indicators import Yardstick, non_dominated
 from hybridopf.exact.methods.anchors import anchored
 from hybridopf.exact.methods.rounding import extreme
+from hybridopf.exact.methods.solver import Mode
 from hybridopf.exact.methods.sweep import bounded_goal
 from hybridopf.output.typeset import markdown
 from hybridopf.search.monitor import Monitor
@@ -81,7 +82,7 @@ def enumerated_front(problem: hybridopf.Problem, levels: int) -> Yardstick:
     frozen = np.full((np.prod([len(controls.allowed[i]) for i in controls.stepped]), len(controls.names)), np.nan)
     frozen[:, controls.stepped] = list(product(*(controls.allowed[i][:, 0] for i in controls.stepped)))
     points: list[Any] = []
-    with anchored(problem, "embedded", None) as (ipopt, payoff):
+    with anchored(problem, "embedded", None) as (ipopt, payoff), ipopt.using(Mode.CONFIRMED):
         ends = [
             ipopt.solve([replace(extreme(k, payoff.span), frozen=f, guide=payoff.anchors[k]) for f in frozen])
             for k in (0, 1)

@@ -122,7 +122,7 @@ def least_first_objective(ipopt: Ipopt, reference: Reference, front: Floats, sta
             again[row] = from_inside(goals[row], known)
     for row, solution in zip(again, ipopt.solve(list(again.values())), strict=True):
         least[row] = np.fmin(least[row], solution.objectives[0])
-        if starts[row] and not solution.solved and least[row] - front[row, 0] > -BEATS / 100 * abs(front[row, 0]):
+        if starts[row] and not solution.solved and gap_percent(least[row], front[row, 0]) > -BEATS:
             least[row] = np.nan  # the row is attainable, so a dearer value only shows that the solver failed
     return np.where(np.isfinite(least), least, np.nan)
 

@@ -28,8 +28,14 @@ _REAL_GAIN = 5e-5  # of the first objective
 _FULL = 0.98  # of the archive's cap, up to which a surface's holes are filled; beyond the cap its grid is coarsened
 
 
-def most_points(objectives: int, refine_points: int) -> int:
+def _most_sites(objectives: int, refine_points: int) -> int:
     return refine_points * _POINTS_FOR_EACH[min(max(objectives, 2), 3)]
+
+
+def most_points(objectives: int, refine_points: int) -> int:
+    """Count the sites, and the points that a curve gets last."""
+    last = int(_BEYOND_THE_SECTORS * _SECTORS_FOR_EACH * refine_points) if objectives == 2 else 0
+    return _most_sites(objectives, refine_points) + last
 
 
 class Finisher:
@@ -44,7 +50,7 @@ class Finisher:
         self.efforts = efforts_for(search.problem)
         parts = settings.breed_steps, settings.model_steps
         self.patterns = PatternSearch(search.ipopt, search.rng, *parts, self.efforts.negligible)
-        self.points_left = most_points(len(search.problem.objectives), settings.refine_points)
+        self.points_left = _most_sites(len(search.problem.objectives), settings.refine_points)
         self.optimised: set[bytes] = set()  # the objectives of the points that came from here
         self.tries: Counter[int] = Counter()  # at each empty sector
 

@@ -189,7 +189,7 @@ class PatternSearch:
     def _plan(self, sites: list[Site], stiffness: Floats, widths: list[int]) -> Plan:
         order = np.argsort(-stiffness, axis=1, kind="stable")
         remaining = np.take_along_axis(stiffness, order, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        negligible = self.negligible * np.array([site.yardstick for site in sites])
+        negligible = self.negligible * np.array([site.gain_scale for site in sites])
         order = np.where(remaining > negligible[:, None], order, FREE)[:, :MOST_BRANCHED]
         cutoffs = np.array([site.value - site.least_gain for site in sites])
         return Plan(order, np.array(widths), cutoffs, _STAGES if stiffness.shape[1] > MOST_BRANCHED else 1)

@@ -55,13 +55,13 @@ class Site:
         return self.excess / max(abs(self.relaxed.merit(self.goal)), 1e-12)
 
     @property
-    def yardstick(self) -> float:
+    def gain_scale(self) -> float:
         """What small gains are shares of. An end is held to more, as its value is quoted to many digits."""
         return self.first_objective_size * (_FINER_AT_AN_END if self.is_end else 1.0)
 
     @property
     def least_gain(self) -> float:
-        return max(_LEAST_GAIN * self.yardstick, _SOLVER_NOISE)
+        return max(_LEAST_GAIN * self.gain_scale, _SOLVER_NOISE)
 
     def untried(self, patterns: list[Ints]) -> list[Ints]:
         """Return the distinct patterns that are new here, and remember them."""

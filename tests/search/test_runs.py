@@ -66,10 +66,10 @@ def test_the_front_depends_on_the_seed_and_not_on_threads_or_validation():
 
 
 @pytest.mark.parametrize("algorithm", ["spdea", "mode", "nsga2", "nsga3", "moead", "gde3"])
-def test_an_unseeded_baseline_gets_there_at_the_papers_budget(algorithm):
-    result = hybridopf.solve(hybridopf.load("ieee30"), algorithm=algorithm, validation=False, evaluations=50_000)
+def test_an_unseeded_baseline_gets_there_in_half_the_papers_budget(algorithm):
+    result = hybridopf.solve(hybridopf.load("ieee30"), algorithm=algorithm, validation=False, evaluations=25_000)
     assert result.front["cost"].min() < 805 and result.front["loss"].min() < 3.5
-    assert (result.summary["evaluations"], result.summary["nlp_solves"]) == (50_000, 0)
+    assert (result.summary["evaluations"], result.summary["nlp_solves"]) == (25_000, 0)
 
 
 def test_hybrid_with_every_part_off_is_seeded_spdea():

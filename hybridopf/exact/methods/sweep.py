@@ -135,7 +135,8 @@ def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
     sequence = (offset + np.arange(1, 100 * count + 1)[:, None] / ratio ** np.arange(1, bounded + 1)) % 1
     shares: Floats = sequence[:0]
     implied: Floats = np.empty((0, 2, bounded))
-    while (missing := count - len(result.points)) > 0 and len(result.levels) < 4 * count:
+    missing = count - len(result.points)
+    while missing > 0 and len(result.levels) < 4 * count:
         size, done = min(_BATCH, max(missing, 4)), len(result.levels)
         while len(shares) < size and len(sequence):
             shares, sequence = np.vstack([shares, _outside(sequence[:_DRAWN], implied)]), sequence[_DRAWN:]
@@ -147,6 +148,8 @@ def _fill_box(ipopt: Ipopt, result: Sweep, count: int, offset: float) -> None:
         shares, implied = _outside(shares[size:], boxes), np.concatenate([implied, boxes])
         if ipopt.out_of_time:
             return
+        # A level gives one point at most, so the points need not be counted until few can be missing.
+        missing = missing - size if missing - size >= _BATCH else count - len(result.points)
 
 
 def _implied_by(level: Floats, solution: Solution, payoff: Payoff) -> tuple[Floats, Floats]:
