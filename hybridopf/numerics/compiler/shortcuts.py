@@ -5,23 +5,38 @@ They replace methods that numba does not promise to keep. If one is renamed, com
 
 from typing import Any
 
-from numba.core import codegen, types
+from numba.core import codegen, postproc, types
 
-# numba would optimise each step, and make machine code of it, again in every function that calls it.
 _NOT_NEEDED = (
-    ("JITCodeLibrary", "_optimize_functions"),
-    ("JITCodeLibrary", "_optimize_final_module"),
-    ("JITCodeLibrary", "_finalize_specific"),
-    ("JITCPUCodegen", "set_env"),
+    # numba would optimise each step, and make machine code of it, again in every function that calls it.
+    (codegen, "JITCodeLibrary", "_optimize_functions"),
+    (codegen, "JITCodeLibrary", "_optimize_final_module"),
+    (codegen, "JITCodeLibrary", "_finalize_specific"),
+    (codegen, "JITCPUCodegen", "set_env"),
+    # Kernels own no memory, so no variable needs releasing.
+    (postproc, "PostProcessor", "_insert_var_dels"),
 )
 
 
 def take_shortcuts() -> None:
-    for owner, method in _NOT_NEEDED:
-        if hasattr(getattr(codegen, owner, None), method):
-            setattr(getattr(codegen, owner), method, lambda *_: None)
+    for module, owner, method in _NOT_NEEDED:
+        if hasattr(getattr(module, owner, None), method):
+            setattr(getattr(module, owner), method, lambda *_, **__: None)
     if hasattr(types.Function, "get_call_type"):
         _remember_signatures()
+    if hasattr(types.Dispatcher, "get_call_type"):
+        _forget_literals()
+
+
+def _forget_literals() -> None:
+    """Compile a step once, not again for each constant that it is given. LLVM sees those when it inlines the step."""
+    steps: Any = types.Dispatcher
+    find = steps.get_call_type
+
+    def plain(step: Any, context: Any, arguments: Any, named: Any) -> Any:
+        return find(step, context, tuple(map(types.unliteral, arguments)), named)
+
+    steps.get_call_type = plain
 
 
 def _remember_signatures() -> None:
