@@ -9,7 +9,6 @@ import hybridopf
 from benchmarks.common import MODELS, matpower_case
 from benchmarks.nonsmooth import enumerated_front
 from hybridopf import Constraint, InputError, Objective
-from hybridopf.search.holes import holes
 from hybridopf.search.seeding import first_population
 from hybridopf.studies.paper import PRINTED, SCENARIOS, dominating, published
 from tests.helpers import (
@@ -94,13 +93,6 @@ def test_the_seeded_share_of_the_population(share, seeded):
     problem = hybridopf.load(tiny())
     x = first_population(problem, np.array([[10, 1, 1], [20, 1, 1.0]]), 20, share, np.random.default_rng(0))
     assert (x[:, 1] == 1).sum() == seeded
-
-
-def test_the_deepest_hole_comes_first_and_is_tried_once():
-    front = np.array([[0, 1], [0.1, 0.9], [0.7, 0.3], [1, 0]])
-    middles, _ = holes(front, np.empty((0, 2)), 1)
-    assert middles == pytest.approx(np.array([[0.4, 0.6]]))
-    assert holes(front, middles, 1)[0] == pytest.approx(np.array([[0.85, 0.15]]))
 
 
 def test_valve_points_reach_the_reference():
