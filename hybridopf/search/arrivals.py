@@ -13,11 +13,12 @@ from hybridopf.exact.methods.sweep import distinct
 from hybridopf.exact.model.goal import Goal, Solution
 
 Credit = Callable[[list[Solution]], None]  # called with all the rounded points so far
-_AT_ONCE = 2
+_LEAST_AT_ONCE = 2
+_GROWTH = 0.1  # of the points, between two roundings; a study's history is no finer
 
 
 class RoundingAsItGoes:
-    """Solves a sweep's goals, and rounds each new point before the next levels are solved."""
+    """Solves a sweep's goals, and rounds the new points in between: at first in pairs, and later in batches."""
 
     def __init__(
         self, ipopt: Ipopt, payoff: Payoff, round_steps: Callable[[list[Solution]], list[Solution]], credit: Credit
@@ -25,16 +26,21 @@ class RoundingAsItGoes:
         self._ipopt, self._payoff, self._round_steps, self._credit = ipopt, payoff, round_steps, credit
         self._relaxed: list[Solution] = []
         self._rounded: dict[Solution, Solution] = {}
+        self._solved, self._due = 0, _LEAST_AT_ONCE  # goals so far, and at the next rounding
 
     def solve(self, goals: Sequence[Goal]) -> list[Solution]:
         # Neighbouring goals have neighbouring levels, so steps of the golden ratio spread the early points.
         order = np.argsort(np.arange(len(goals)) * (5**0.5 - 1) / 2 % 1).tolist()
         found: dict[int, Solution] = {}
-        for first in range(0, len(order), _AT_ONCE):
-            rows = order[first : first + _AT_ONCE]
+        while order:
+            count = self._due - self._solved
+            rows, order = order[:count], order[count:]
             found |= zip(rows, self._ipopt.solve([goals[row] for row in rows]), strict=True)
             self._relaxed += [found[row] for row in rows if self._is_final(found[row])]
-            self.rounded(distinct(self._relaxed, self._payoff))
+            self._solved += len(rows)
+            if self._solved == self._due:
+                self.rounded(distinct(self._relaxed, self._payoff))
+                self._due += max(int(_GROWTH * self._solved), _LEAST_AT_ONCE)
         return [found[row] for row in range(len(goals))]
 
     def rounded(self, relaxed: list[Solution]) -> list[Solution]:
