@@ -6,6 +6,7 @@ They replace methods that numba does not promise to keep. If one is renamed, com
 from typing import Any
 
 from numba.core import codegen, postproc, types
+from numba.core.types.misc import unliteral
 
 _NOT_NEEDED = (
     # numba would optimise each step, and make machine code of it, again in every function that calls it.
@@ -34,7 +35,7 @@ def _forget_literals() -> None:
     find = steps.get_call_type
 
     def plain(step: Any, context: Any, arguments: Any, named: Any) -> Any:
-        return find(step, context, tuple(map(types.unliteral, arguments)), named)
+        return find(step, context, tuple(map(unliteral, arguments)), named)
 
     steps.get_call_type = plain
 
