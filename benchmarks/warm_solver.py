@@ -3,6 +3,7 @@
 python -m benchmarks.warm_solver [MODEL:SCENARIOS ...]
 """
 
+import gc
 import sys
 import time
 from dataclasses import replace
@@ -34,6 +35,7 @@ if __name__ == "__main__":
             for mode in Mode.IPOPT, Mode.WARM:
                 with ipopt.using(mode):
                     ipopt.solve(goals[:1])  # prepares the solver
+                    gc.collect()  # a full collection takes as long as a hundred solves
                     start = time.perf_counter()
                     values.append([found.merit(goal) for goal, found in zip(goals, ipopt.solve(goals), strict=True)])
                     times.append((time.perf_counter() - start) / count * 1e3)
