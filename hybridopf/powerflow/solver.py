@@ -80,7 +80,7 @@ class PowerFlow:
             voltage=solutions[0],
             injection=solutions[1],
             converged=status == CONVERGED,
-            violation=report[:, newton.VIOLATION],
+            violation=report[:, newton.VIOLATION].copy(),
             iterations=report[:, newton.ITERATIONS],
         )
 

@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from hybridopf.network import Case, Network
 from hybridopf.network import columns as col
 from hybridopf.numerics.arrays import Floats, Ints
-from hybridopf.problem.rows import sum_polynomials
+from hybridopf.problem.outputs import sum_polynomials
 
 MAX_PIECES = 1000  # of one generator
 _ENVELOPE_LINES = 24
@@ -71,6 +71,10 @@ class Costs:
         if self.curves:
             total += self._curved(output).sum(axis=1)
         return total
+
+    @property
+    def is_polynomial(self) -> bool:
+        return not (self.lines or self.curves)
 
     @cached_property
     def _own_polynomial(self) -> Floats:

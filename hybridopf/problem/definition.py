@@ -12,6 +12,8 @@ import numpy as np
 from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.costs import Curve
 from hybridopf.problem.objectives import BUILT_IN, Constraint, Objective, named_objective
+from hybridopf.problem.objectives.cost import cost_polynomial
+from hybridopf.problem.scoring import ACTIVE_LOSS, MOST_GENERATORS, POLYNOMIAL_COST, Scoring
 from hybridopf.problem.system import System
 
 
@@ -44,6 +46,27 @@ class Definition(System):
     @cached_property
     def upper_bounds(self) -> dict[str, float]:
         return self.model.preferences.bounds | {constraint.name: constraint.upper for constraint in self.constraints}
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        network, controls, cost = self.network, self.controls, cost_polynomial(self)
+        known = {} if cost is None else {BUILT_IN["cost"]: POLYNOMIAL_COST}
+        known |= {BUILT_IN["loss"]: ACTIVE_LOSS} if network.generator_count <= MOST_GENERATORS else {}
+        has_further_limits = controls.placements or network.capability or self.slack_zones or self.upper_bounds
+        is_whole = not has_further_limits and all(objective in known for objective in self.objectives)
+        return Scoring(
+            outputs=self.output_rules,
+            generator_buses=network.generator_buses.astype(np.uint32),
+            first_voltage=controls.vg.start,
+            first_range=controls.table[0],
+            ranges=controls.table[1],
+            checked_scale=self.checked_scale,
+            objectives=np.array([known[objective] for objective in self.objectives] if is_whole else [], int),
+            cost=np.empty((0, 0)) if cost is None else np.ascontiguousarray(cost, float),
+            generator_count=network.generator_count,
+            demand=network.demand,
+            base_mva=float(network.base_mva),
+        )
 
     @property
     def weights(self) -> Floats:

@@ -10,7 +10,7 @@ from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem.definition import Definition
 from hybridopf.problem.limits import TOLERANCE, Limit, check_limits, further_excess, limit_excesses
 from hybridopf.problem.objectives import Objective
-from hybridopf.problem.rows import adopt_voltages
+from hybridopf.problem.scoring import Solved, score
 from hybridopf.problem.state import State
 
 log = logging.getLogger("hybridopf")
@@ -59,23 +59,34 @@ def evaluate(
     check_controls: bool = True,
     threads: int = 1,
 ) -> Evaluation:
-    controls, network = problem.controls, problem.network
+    controls, scoring = problem.controls, problem.scoring
+    x = np.array(x, float, order="C")  # the result's own, which switching changes
     setting = x * controls.scale
-    flows = problem.power_flow.solve(
+    voltage, injection, converged, violation, _ = problem.power_flow.solve(
         setting, tolerance=tolerance, starts=starts, switching=switching, polish=polish, threads=threads
     )
-    if switching:
-        x = np.array(x, float, order="C")
-        adopt_voltages(flows.voltage, flows.converged, network.generator_buses, controls.vg.start, x, setting)
-    state = State(problem, setting, flows.voltage, flows.injection, threads)
-    if 0 < np.count_nonzero(flows.converged) == len(x):
-        objectives, violation = _judge(problem, state, x, flows.violation, tolerance, check_controls)
-    else:
-        objectives, violation = np.full((len(x), len(problem.objectives)), np.nan), flows.violation.copy()
-        if (solved := flows.converged).any():
-            found = _judge(problem, state.rows(solved), x[solved], violation[solved], tolerance, check_controls)
-            objectives[solved], violation[solved] = found
-    return Evaluation(x, objectives, violation, flows.converged, state, problem)
+    units = len(scoring.outputs.columns)
+    pg, objectives = np.empty((len(x), units)), np.empty((len(x), len(problem.objectives)))
+    rows = Solved(x, setting, voltage, injection, converged, violation, pg, objectives, np.empty(units))
+    score(scoring, rows, bool(switching), check_controls and not controls.placements, float(tolerance))
+    state = State(problem, setting, voltage, injection, threads)
+    vars(state)["pg"] = pg
+    found = Evaluation(x, objectives, violation, converged, state, problem)
+    if not len(scoring.objectives):
+        _complete(found, tolerance, check_controls)
+    return found
+
+
+def _complete(found: Evaluation, tolerance: float, check_controls: bool) -> None:
+    """Fill in the objectives by their numeric forms, and add the limits that no kernel knows."""
+    found.objectives[:] = np.nan
+    if count := np.count_nonzero(found.converged):
+        is_all = count == len(found.converged)
+        rows: slice | Bools = slice(None) if is_all else found.converged
+        state = found.state if is_all else found.state.rows(rows)
+        found.objectives[rows], found.violation[rows] = _judge(
+            found.problem, state, found.controls[rows], found.violation[rows], tolerance, check_controls
+        )
 
 
 def _judge(

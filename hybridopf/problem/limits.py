@@ -45,8 +45,11 @@ class Limit:
 def further_excess(
     problem: Definition, state: State, x: Floats, values: Mapping[str, Floats], tolerance: float, check_controls: bool
 ) -> Floats:
-    """Sum the excess of controls' values, capability curves, a slack's zones, bounds and users' constraints."""
-    total = problem.controls.distances(x, problem.checked_scale, tolerance) if check_controls else np.zeros(len(x))
+    """Sum the excess of placed controls, capability curves, a slack's zones, bounds and users' constraints."""
+    total = np.zeros(len(x))
+    if check_controls and problem.controls.placements:  # without them, the scoring kernel checks the controls
+        distances = np.abs(problem.controls.snap(x) - x) * problem.checked_scale
+        total += np.where(distances > tolerance, distances, 0).sum(axis=1)
     for band in _capability_bands(state):
         excess = np.maximum(band.low - band.values[0], band.values[0] - band.high)
         total += np.where(excess > tolerance, excess, 0).sum(axis=1)

@@ -30,5 +30,4 @@ class Problem(Definition):
 
         With `q_switching`, a generator bus that passes a Q limit is held there and gives up its voltage.
         """
-        x = as_settings(self, x, copy=not q_switching)  # switching makes its own
-        return evaluate(self, x, switching=q_switching, threads=threads)
+        return evaluate(self, as_settings(self, x), switching=q_switching, threads=threads)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.errors import InputError, unknown
 from hybridopf.numerics.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.problem.outputs import fill_outputs
 from hybridopf.problem.system import System
 
 
@@ -49,13 +50,9 @@ class State:
 
     @cached_property
     def pg(self) -> Floats:
-        network, pg = self.problem.network, self.setting.take(self.problem.output_columns, axis=1)
-        if lines := network.dc_lines:
-            pg[:, lines.receiving] = lines.received(pg[:, lines.sending])
-        for unit, bus, others in network.slacks:
-            pg[:, unit] = self.injection[:, bus] + network.buses.pd[bus]
-            for other in others:
-                pg[:, unit] -= pg[:, other]
+        rules, setting = self.problem.output_rules, np.ascontiguousarray(self.setting, float)
+        pg = np.empty((len(setting), len(rules.columns)))
+        fill_outputs(rules, setting, np.ascontiguousarray(self.injection, float), pg)
         return pg
 
     @cached_property

@@ -8,10 +8,11 @@ import numpy as np
 
 from hybridopf.errors import InputError, listing
 from hybridopf.network import Case, Network
-from hybridopf.numerics.arrays import Floats, Ints
+from hybridopf.numerics.arrays import Floats
 from hybridopf.problem.controls.vector import Controls
 from hybridopf.problem.generators import Generators
 from hybridopf.problem.modelfile import ModelFile
+from hybridopf.problem.outputs import OutputRules
 
 if TYPE_CHECKING:
     from hybridopf.powerflow.solver import PowerFlow
@@ -58,11 +59,19 @@ class System:
         return PowerFlow(self.network, Adjusted(**{g.kind.parameter: g.elements for g in self.controls.devices}))
 
     @cached_property
-    def output_columns(self) -> Ints:
-        """Each unit's column among the controls, and 0 for a unit whose output is a result."""
-        columns = np.zeros(len(self.network.units), int)
-        columns[self.controls.units] = np.arange(self.controls.pg.start, self.controls.pg.stop)
-        return columns
+    def output_rules(self) -> OutputRules:
+        network, controls, lines = self.network, self.controls, self.network.dc_lines
+        columns = np.zeros(len(network.units), np.uint32)
+        columns[controls.units] = np.arange(controls.pg.start, controls.pg.stop)
+        slacks = np.array([(unit, bus) for unit, bus, _ in network.slacks])
+        return OutputRules(
+            columns=columns,
+            dc_ends=np.column_stack([lines.sending, lines.receiving]).astype(int),
+            dc_losses=np.column_stack([lines.loss0, lines.loss1]),
+            slacks=slacks,
+            slack_demand=network.buses.pd[slacks[:, 1]],
+            beside_slacks=np.array([(u, other) for u, _, own in network.slacks for other in own], int).reshape(-1, 2),
+        )
 
     @cached_property
     def checked_scale(self) -> Floats:
@@ -92,13 +101,14 @@ class System:
         return zones
 
 
-def as_settings(system: System, x: Any, copy: bool = True) -> Floats:
-    """Check a user's array or DataFrame of controls, and return it with a row for each candidate."""
+def as_settings(system: System, x: Any) -> Floats:
+    """Check a user's array or DataFrame of controls, and return it with a row for each candidate. It may be a view."""
     if hasattr(x, "columns"):
         if missing := [name for name in system.controls.names if name not in x.columns]:
             raise InputError(f"the table lacks the controls {listing(missing)}")
         x = x[system.control_names]
-    x = np.array(x, float, order="C", ndmin=2) if copy else np.atleast_2d(np.ascontiguousarray(x, float))
+    x = np.asarray(x, float)
+    x = x.reshape(1, -1) if x.ndim < 2 else x
     if x.ndim != 2 or x.shape[1] != len(system.controls.names):
         raise InputError(f"expected shape (candidates, {len(system.controls.names)}), found {x.shape}")
     if np.count_nonzero(np.isfinite(x)) < x.size:

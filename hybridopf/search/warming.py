@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from hybridopf.problem import BUILT_IN, Problem, rows
+from hybridopf.problem import BUILT_IN, Problem, outputs
 from hybridopf.problem.controls.snapping import clip_columns
 
 
@@ -53,9 +53,7 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
 
     def calls() -> None:
         x = controls.snap(np.tile(controls.lower, (4, 1)))
-        controls.distances(x, controls.scale, 0.0)
-        rows.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
-        rows.adopt_voltages(x, np.zeros(len(x), bool), problem.network.generator_buses, 0, x, x)
+        outputs.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
         clip_columns(x, 0, 0, controls.lower, controls.upper, np.zeros(len(x)))
         archive.add(Candidates(x, rng.random((len(x), 2)), np.zeros(len(x)), x))
         operators.best_and_random(archive, 1, rng)

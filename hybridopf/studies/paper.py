@@ -63,7 +63,7 @@ def published(problem: Problem, scenario: int) -> pd.DataFrame:
     rows = printed.assign(method=printed["method"] + ", printed").set_index("method")[problem.objective_names].copy()
     settings = _printed_settings(problem, scenario)
     if len(settings):
-        x = as_settings(problem, settings)
+        x = as_settings(problem, settings).copy()
         x[:, problem.controls.vg] = problem.case_controls[problem.controls.vg]
         rows.loc[REPLAYED] = problem.evaluate(x).objectives[0]
     return rows

@@ -11,7 +11,7 @@ from hybridopf.errors import unknown
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem.controls.kind import Kind, Sources
 from hybridopf.problem.controls.placement import Placement
-from hybridopf.problem.controls.snapping import add_distances, snap_rows
+from hybridopf.problem.controls.snapping import snap_rows
 from hybridopf.storage.schema import Document
 
 
@@ -87,14 +87,15 @@ class Controls:
         return len(self.stepped) > 0 or len(self.placements) > 0
 
     @cached_property
-    def _table(self) -> tuple[Ints, Floats]:
+    def table(self) -> tuple[Ints, Floats]:
+        """Where each control's ranges start, and all the ranges in one array."""
         return np.cumsum([0, *map(len, self.allowed)]), np.concatenate(self.allowed)
 
     def snap(self, x: Floats) -> Floats:
         """The nearest allowed values, for one setting or for rows of them. Of too many devices, the largest stay."""
         snapped = np.array(x, dtype=float, order="C")
         rows = snapped.reshape(-1, len(self.names))
-        snap_rows(rows, *self._table)
+        snap_rows(rows, *self.table)
         for placement in self.placements:
             placement.keep_largest(rows)
         return snapped
@@ -108,15 +109,6 @@ class Controls:
         """Return the candidates that get no device if those with one setting's largest sizes do."""
         occupied = {column for placement in self.placements for column in placement.occupied(x).tolist()}
         return tuple(column for column in self.candidates.tolist() if column not in occupied)
-
-    def distances(self, x: Floats, scale: Floats, tolerance: float) -> Floats:
-        """Sum each row's scaled distances from the allowed values, where they are above the tolerance."""
-        if self.placements:
-            each = np.abs(self.snap(x) - x) * scale
-            return np.where(each > tolerance, each, 0).sum(axis=1)
-        total = np.zeros(len(x))
-        add_distances(np.ascontiguousarray(x, float), *self._table, scale, float(tolerance), total)
-        return total
 
     def moved(self, control: int, value: float, steps: int) -> float:
         """The position `steps` away from a stepped control's value, turning back at an end."""

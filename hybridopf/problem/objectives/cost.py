@@ -21,6 +21,13 @@ def _kinds(problem: System) -> list[CostKind]:
     return [kind for kind in COST_KINDS if kind.applies(problem)]
 
 
+def cost_polynomial(problem: System) -> Floats | None:
+    """Return the coefficients of the units' active costs, if those polynomials are the whole cost."""
+    active, reactive = problem.generators.active_cost, problem.generators.reactive_cost
+    is_whole = _kinds(problem) == [GENCOST] and not reactive
+    return active.polynomial if active and active.is_polynomial and is_whole else None
+
+
 def _numeric(state: State) -> Floats:
     return reduce(add, (kind.numeric(state) for kind in _kinds(state.problem)))
 
