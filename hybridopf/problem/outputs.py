@@ -20,20 +20,20 @@ class OutputRules(NamedTuple):
 @step
 def write_outputs(rules: OutputRules, setting: Floats, injection: Floats, pg: Floats) -> None:
     ends, losses, slacks, beside = rules.dc_ends, rules.dc_losses, rules.slacks, rules.beside_slacks
-    for row in range(len(pg)):
-        for unit in range(len(rules.columns)):
-            pg[row, unit] = setting[row, rules.columns[unit]]
-        for k in range(len(ends)):
-            pg[row, ends[k, 1]] = -losses[k, 0] - (1 - losses[k, 1]) * pg[row, ends[k, 0]]
-        for k in range(len(slacks)):
-            pg[row, slacks[k, 0]] = injection[row, slacks[k, 1]] + rules.slack_demand[k]
-        for k in range(len(beside)):
-            pg[row, beside[k, 0]] -= pg[row, beside[k, 1]]
+    for unit in range(len(pg)):
+        pg[unit] = setting[rules.columns[unit]]
+    for k in range(len(ends)):
+        pg[ends[k, 1]] = -losses[k, 0] - (1 - losses[k, 1]) * pg[ends[k, 0]]
+    for k in range(len(slacks)):
+        pg[slacks[k, 0]] = injection[slacks[k, 1]] + rules.slack_demand[k]
+    for k in range(len(beside)):
+        pg[beside[k, 0]] -= pg[beside[k, 1]]
 
 
 @kernel
 def fill_outputs(rules: OutputRules, setting: Floats, injection: Floats, pg: Floats) -> None:
-    write_outputs(rules, setting, injection, pg)
+    for row in range(len(pg)):
+        write_outputs(rules, setting[row], injection[row], pg[row])
 
 
 @step

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hybridopf.numerics.arrays import Bools, Floats, Ints
 from hybridopf.numerics.jit import kernel, step
 from hybridopf.numerics.lanes import LANES, lane, load, splat
-from hybridopf.problem.controls.snapping import add_distances
+from hybridopf.problem.controls.snapping import Allowed, summed_distance
 from hybridopf.problem.outputs import OutputRules, polynomial_sum, write_outputs
 
 POLYNOMIAL_COST, ACTIVE_LOSS = range(2)  # the objectives that the kernel knows
@@ -22,8 +22,7 @@ class Scoring(NamedTuple):
     outputs: OutputRules
     generator_buses: Ints
     first_voltage: int  # among the controls
-    first_range: Ints  # control j is allowed in ranges[first_range[j] : first_range[j + 1]]
-    ranges: Floats
+    allowed: Allowed
     checked_scale: Floats
     objectives: Ints  # none, unless the kernel knows all of them and no further limit applies
     cost: Floats  # a row of coefficients for each power
@@ -49,23 +48,22 @@ class Solved(NamedTuple):
 @kernel
 def score(scoring: Scoring, rows: Solved, switching: bool, check_controls: bool, tolerance: float) -> None:
     """Fill `pg` and `objectives`. After switching, give both forms of the controls the solved voltages."""
-    if switching:
-        _adopt_voltages(scoring, rows)
-    if check_controls:
-        add_distances(rows.x, scoring.first_range, scoring.ranges, scoring.checked_scale, tolerance, rows.violation)
-    write_outputs(scoring.outputs, rows.setting, rows.injection, rows.pg)
-    for row in range(len(rows.pg)):
+    for row in range(len(rows.x)):
+        if switching and rows.converged[row]:
+            _adopt_voltages(scoring, rows, row)
+        if check_controls:
+            rows.violation[row] += summed_distance(rows.x[row], scoring.allowed, scoring.checked_scale, tolerance)
+        write_outputs(scoring.outputs, rows.setting[row], rows.injection[row], rows.pg[row])
         for column, objective in enumerate(scoring.objectives):
             rows.objectives[row, column] = _value(scoring, objective, rows, row) if rows.converged[row] else nan
 
 
 @step
-def _adopt_voltages(scoring: Scoring, rows: Solved) -> None:
-    buses, first = scoring.generator_buses, scoring.first_voltage
-    for row in range(len(rows.x)):
-        voltage, x, setting = rows.voltage[row], rows.x[row, first:], rows.setting[row, first:]
-        for k in range(len(buses) if rows.converged[row] else 0):
-            x[k] = setting[k] = voltage[buses[k]]
+def _adopt_voltages(scoring: Scoring, rows: Solved, row: int) -> None:
+    first = scoring.first_voltage
+    voltage, x, setting = rows.voltage[row], rows.x[row, first:], rows.setting[row, first:]
+    for k in range(len(scoring.generator_buses)):
+        x[k] = setting[k] = voltage[scoring.generator_buses[k]]
 
 
 @step

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hybridopf
-from hybridopf.problem import BUILT_IN
+from hybridopf.problem import BUILT_IN, evaluate
 from tests.network.test_unit_models import model_file
 from tests.problem.test_random_networks import random_case
 
@@ -53,6 +53,32 @@ def test_so_it_is_with_dc_lines_curves_and_units_beside_the_slack(seed, tmp_path
     network, state = found.problem.network, found.state.rows(found.converged)
     for pg, injection in zip(state.pg, state.injection, strict=True):
         assert network.by_bus(pg) - network.buses.pd == pytest.approx(injection[: len(network.buses)], abs=1e-7)
+
+
+UNEVEN = """
+case = "ieee30.m"
+generators = [{ bus = 2, zones = [[30, 40], [50, 60]] }, { bus = 5, zones = [[20, 21]] }]
+taps = [{ branches = [[6, 9]], range = [0.9, 1.1], step = 0.0125 }, { branches = [[6, 10]], range = [0.9, 1.1] }]
+capacitors = [{ buses = [10], positions = [0, 1, 5, 6] }, { buses = [12], positions = [-2, 0, 2] }]
+"""
+
+
+def test_a_lone_control_counts_exactly_when_it_is_further_than_the_tolerance_from_its_values(tmp_path):
+    (tmp_path / "uneven.toml").write_text(UNEVEN)
+    problem = hybridopf.load(tmp_path / "uneven.toml")
+    controls, scale, rows, expected = problem.controls, problem.checked_scale, [], []
+    for j in np.flatnonzero(scale):
+        low, high = controls.allowed[j].T
+        even = np.linspace(2 * low[0] - high[-1], 2 * high[-1] - low[0], 3 * len(low) - 2) if low[0] == high[0] else []
+        nudges = np.array([-1.1e-6, -0.9e-6, 0, 0.9e-6, 1.1e-6]) / scale[j]
+        for value in np.r_[np.add.outer(np.r_[low, high], nudges).ravel(), even, (low[1:] + high[:-1]) / 2]:
+            rows.append(problem.snap(problem.case_controls))
+            rows[-1][j] = value
+            distance = np.abs(np.clip(value, low, high) - value).min() * scale[j]
+            expected.append(distance * (distance > 1e-6))
+    checked, unchecked = (evaluate(problem, np.array(rows), check_controls=check) for check in (True, False))
+    assert checked.converged.all()
+    np.testing.assert_allclose(checked.violation - unchecked.violation, expected, atol=1e-12)
 
 
 def test_the_usual_problem_needs_no_numeric_form():

@@ -1,7 +1,33 @@
 """Moving controls to their nearest allowed values, compiled."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.numerics.jit import kernel, step
+
+_LOWEST, _WIDTH, _SPACING, _RUNGS_PER_UNIT, _LAST_RUNG = range(5)  # rows of Allowed.ladders
+
+
+class Allowed(NamedTuple):
+    """Control j may take the ranges[first[j] : first[j + 1]], which are sorted rows of (start, stop)."""
+
+    first: Ints
+    ranges: Floats
+    ladders: Floats  # a column for each control: its first range, and its further ones if they are even steps
+
+
+def tabulate(allowed: Sequence[Floats]) -> Allowed:
+    ladders = np.zeros((5, len(allowed)))
+    for ladder, ranges in zip(ladders.T, allowed, strict=True):
+        ladder[_LOWEST], ladder[_WIDTH] = ranges[0, 0], ranges[0, 1] - ranges[0, 0]
+        if last := len(ranges) - 1:
+            spacing = (ranges[-1, 0] - ranges[0, 0]) / last
+            if np.abs(ranges - ranges[0] - spacing * np.arange(last + 1)[:, None]).max() < 1e-10:
+                ladder[_SPACING], ladder[_RUNGS_PER_UNIT], ladder[_LAST_RUNG] = spacing, 1 / spacing, last
+    return Allowed(np.cumsum([0, *map(len, allowed)]), np.concatenate(allowed), ladders)
 
 
 @step
@@ -10,20 +36,16 @@ def _within(value: float, low: float, high: float) -> float:
 
 
 @step
-def _density(ranges: Floats, low: int, high: int) -> float:
-    """Return how many of the sorted rows low .. high of (start, stop) fall on one unit, were they even steps."""
-    return (high - low) / (ranges[high, 0] - ranges[low, 1])
-
-
-@step
-def _nearest(value: float, ranges: Floats, low: int, high: int, density: float) -> float:
-    """Among two or more rows. The search starts where even steps would have it."""
-    guess = (value - ranges[low, 1]) * density + 0.5
-    at = low + int(min(guess, high - low) if guess > 0 else 0.0)
-    while at > low and 2 * value <= ranges[at - 1, 1] + ranges[at, 0]:
-        at -= 1
-    while at < high and 2 * value > ranges[at, 1] + ranges[at + 1, 0]:
-        at += 1
+def _nearest(value: float, ranges: Floats, low: int, high: int) -> float:
+    """Among the sorted rows low .. high of (start, stop). The search starts where even steps would have it."""
+    at = low
+    if low < high:
+        share = (value - ranges[low, 1]) / (ranges[high, 0] - ranges[low, 1])
+        at += int((high - low) * (1.0 if share > 1 else share if share > 0 else 0.0) + 0.5)
+        while at > low and 2 * value <= ranges[at - 1, 1] + ranges[at, 0]:
+            at -= 1
+        while at < high and 2 * value > ranges[at, 1] + ranges[at + 1, 0]:
+            at += 1
     return _within(value, ranges[at, 0], ranges[at, 1])
 
 
@@ -31,24 +53,32 @@ def _nearest(value: float, ranges: Floats, low: int, high: int, density: float) 
 def snap_rows(x: Floats, first: Ints, ranges: Floats) -> None:
     for j in range(x.shape[1]):
         low, high = first[j], first[j + 1] - 1
-        start, stop, density = ranges[low, 0], ranges[low, 1], _density(ranges, low, high)
         for row in range(len(x)):
-            value = x[row, j]
-            x[row, j] = _within(value, start, stop) if low == high else _nearest(value, ranges, low, high, density)
+            x[row, j] = _nearest(x[row, j], ranges, low, high)
 
 
 @step
-def add_distances(x: Floats, first: Ints, ranges: Floats, scale: Floats, tolerance: float, total: Floats) -> None:
-    """Add to each row's total its controls' scaled distances from their allowed values, where above the tolerance."""
-    for j in range(x.shape[1]):
-        low, high, weight = first[j], first[j + 1] - 1, scale[j]
-        start, stop, density = ranges[low, 0], ranges[low, 1], _density(ranges, low, high)
-        for row in range(len(x) if weight else 0):
-            value = x[row, j]
-            nearest = _within(value, start, stop) if low == high else _nearest(value, ranges, low, high, density)
-            distance = abs(nearest - value) * weight
-            if distance > tolerance:
-                total[row] += distance
+def _is_on_ladders(x: Floats, ladders: Floats, scale: Floats, tolerance: float) -> bool:
+    """Tell whether every control is well within the tolerance of a rung. It needs no search, so it is quick."""
+    doubtful = 0
+    for j in range(len(x)):
+        above = x[j] - ladders[_LOWEST, j]
+        rung = above * ladders[_RUNGS_PER_UNIT, j] + 0.5
+        above -= int(min(rung, ladders[_LAST_RUNG, j]) if rung > 0 else 0.0) * ladders[_SPACING, j]
+        doubtful += abs(above - _within(above, 0.0, ladders[_WIDTH, j])) * scale[j] > tolerance / 2
+    return doubtful == 0
+
+
+@step
+def summed_distance(x: Floats, allowed: Allowed, scale: Floats, tolerance: float) -> float:
+    """Sum one row's scaled distances from the allowed values, where they are above the tolerance."""
+    total = 0.0
+    if not _is_on_ladders(x, allowed.ladders, scale, tolerance):
+        for j in range(len(x)):
+            nearest = _nearest(x[j], allowed.ranges, allowed.first[j], allowed.first[j + 1] - 1)
+            distance = abs(nearest - x[j]) * scale[j]
+            total += distance if distance > tolerance else 0.0
+    return total
 
 
 @kernel

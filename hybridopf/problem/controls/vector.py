@@ -11,7 +11,7 @@ from hybridopf.errors import unknown
 from hybridopf.numerics.arrays import Floats, Ints
 from hybridopf.problem.controls.kind import Kind, Sources
 from hybridopf.problem.controls.placement import Placement
-from hybridopf.problem.controls.snapping import snap_rows
+from hybridopf.problem.controls.snapping import Allowed, snap_rows, tabulate
 from hybridopf.storage.schema import Document
 
 
@@ -87,15 +87,14 @@ class Controls:
         return len(self.stepped) > 0 or len(self.placements) > 0
 
     @cached_property
-    def table(self) -> tuple[Ints, Floats]:
-        """Where each control's ranges start, and all the ranges in one array."""
-        return np.cumsum([0, *map(len, self.allowed)]), np.concatenate(self.allowed)
+    def table(self) -> Allowed:
+        return tabulate(self.allowed)
 
     def snap(self, x: Floats) -> Floats:
         """The nearest allowed values, for one setting or for rows of them. Of too many devices, the largest stay."""
         snapped = np.array(x, dtype=float, order="C")
         rows = snapped.reshape(-1, len(self.names))
-        snap_rows(rows, *self.table)
+        snap_rows(rows, self.table.first, self.table.ranges)
         for placement in self.placements:
             placement.keep_largest(rows)
         return snapped
