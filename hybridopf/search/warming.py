@@ -11,6 +11,7 @@ import numpy as np
 
 from hybridopf.problem import BUILT_IN, Problem, outputs
 from hybridopf.problem.controls.snapping import clip_columns
+from hybridopf.problem.scoring import Solved, score
 
 
 def in_background(calls: Callable[[], None]) -> None:
@@ -50,9 +51,13 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
 
     controls, rng, archive = problem.controls, np.random.default_rng(0), Archive(2, arcs=1, cap=10)
     stops = operators.Stops(np.array([0]), np.array([0, 2]), np.array([0.0, 1.0]), units=0)
+    scoring, no_rows, no_values = problem.scoring, np.empty((0, 0)), np.empty(0)
+    nothing_solved = Solved(no_rows, no_rows, no_rows, no_rows, no_values > 0, no_values, no_rows, no_rows, no_values)
 
     def calls() -> None:
         x = controls.snap(np.tile(controls.lower, (4, 1)))
+        outputs.fill_outputs(scoring.outputs, no_rows, no_rows, no_rows)
+        score(scoring, nothing_solved, False, False, 0.0)
         outputs.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
         clip_columns(x, 0, 0, controls.lower, controls.upper, np.zeros(len(x)))
         archive.add(Candidates(x, rng.random((len(x), 2)), np.zeros(len(x)), x))
