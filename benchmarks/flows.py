@@ -80,14 +80,15 @@ def two_processes() -> float:
     return float(np.median(ratios))
 
 
-def solved_on_one_and_two_threads(objectives: str, **settings: Any) -> list[float]:
-    """Return the median seconds of `solve` on ieee118."""
+def solved_on_one_and_two_threads(objectives: str, repeats: int = 7, **settings: Any) -> dict[str, list[float]]:
+    """Return the median seconds of each stage of `solve` on ieee118, and of the "total"."""
     problem = hybridopf.load("ieee118", objectives)
     hybridopf.solve(problem, generations=2, threads=2, **settings)  # so that neither is charged for imports
-    results = [hybridopf.solve(problem, threads=n, **settings) for n in (1, 2) * 3]
+    results = [hybridopf.solve(problem, threads=n, **settings) for n in (1, 2) * repeats]
     if not results[0].front.equals(results[1].front):
         raise RuntimeError("threads changed the front")
-    return [float(np.median([result.summary["seconds"]["total"] for result in results[k::2]])) for k in (0, 1)]
+    seconds = [result.summary["seconds"] for result in results]
+    return {stage: [float(np.median([own[stage] for own in seconds[k::2]])) for k in (0, 1)] for stage in seconds[0]}
 
 
 def flows() -> None:
@@ -129,9 +130,9 @@ def threads() -> None:
     for name, count in (("ieee118", 50), ("ieee118", 500), ("case1354pegase", 50), ("case2869pegase", 50)):
         one, two = one_and_two_threads(name, count)
         row(f"evaluate, {name}, {count} vectors", f"{one * 1e3:.2f} ms", f"{two * 1e3:.2f} ms", f"{one / two:.2f}×")
-    for objectives in ("cost,loss", "cost,loss,vdev"):
-        one, two = solved_on_one_and_two_threads(objectives)
-        row(f"solve, ieee118, {objectives}; identical front", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×")
+    for objectives, repeats in (("cost,loss", 7), ("cost,loss,vdev,modal", 3)):
+        for stage, (one, two) in solved_on_one_and_two_threads(objectives, repeats).items():
+            row(f"solve, ieee118, {objectives}: {stage}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
 
 
 def scale() -> None:

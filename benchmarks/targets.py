@@ -78,16 +78,17 @@ def switching(_: Bench) -> None:
 
 
 def threads_on_a_batch(_: Bench) -> None:
-    from benchmarks.flows import one_and_two_threads
+    from benchmarks.flows import one_and_two_threads, two_processes
 
     one, two = one_and_two_threads("ieee118", 50)
-    show_ratio("Two threads against one, 50 vectors", one * 1e3, two * 1e3, 1.6, "ms")
+    work = f"Two threads against one, 50 vectors; two separate processes give {two_processes():.2f}×"
+    show_ratio(work, one * 1e3, two * 1e3, 1.6, "ms")
 
 
 def threads_on_a_run(bench: Bench) -> None:
     from benchmarks.flows import solved_on_one_and_two_threads
 
-    one, two = solved_on_one_and_two_threads("cost,loss", finishing=bench.finishing)
+    one, two = solved_on_one_and_two_threads("cost,loss", finishing=bench.finishing)["total"]
     show_ratio("Two threads against one, `solve` on `ieee118`", one, two, 1.6)
 
 
