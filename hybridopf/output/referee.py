@@ -111,7 +111,7 @@ def _assumptions(problem: Problem, options: Mapping[str, Any]) -> TextTable:
     network, controls = problem.network, problem.controls
     buses, base = network.buses, network.base_mva
     size = f"{len(buses)} buses, {network.generator_count} generators and {len(network.branches)} branches"
-    demand = f"{buses.pd.sum() * base:.6g} MW and {buses.qd.sum() * base:.6g} MVAr of demand"
+    demand = f"{network.demand * base:.6g} MW and {buses.qd.sum() * base:.6g} MVAr of demand"
     rows = [["Network", f"{problem.name}: {size}, with {demand}"]]
     for kind, where in (("Generator", ~buses.is_load), ("Load", buses.is_load)):
         if where.any():

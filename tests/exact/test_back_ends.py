@@ -1,6 +1,10 @@
 """What the two IPOPT back ends are given, and what they must not pick up."""
 
+import builtins
+import io
+import os
 import shutil
+import sys
 import sysconfig
 from contextlib import closing
 
@@ -15,6 +19,7 @@ from hybridopf.exact.ipopt.backend import Written
 from hybridopf.exact.ipopt.embedded import Embedded
 from hybridopf.exact.ipopt.locate import find_executable
 from hybridopf.exact.ipopt.solving import solve_with
+from hybridopf.exact.ipopt.starting import default_threads
 from hybridopf.exact.ipopt.worker import Compiled, split_for_casadi
 from hybridopf.exact.methods.agreement import check_forms
 from tests.helpers import tiny
@@ -142,3 +147,16 @@ def test_the_executable_is_looked_for_by_text_as_windows_needs(tmp_path, monkeyp
     with pytest.raises(InputError, match="no IPOPT executable"):
         find_executable(str(tmp_path / "ipopt"))
     assert asked == [str, str]
+
+
+@pytest.mark.skipif(not sys.platform.startswith("linux"), reason="quotas are Linux's")
+@pytest.mark.parametrize(("quota", "threads"), [("max 100000", 8), ("300000 100000", 3), ("50000 100000", 1)])
+def test_a_container_on_a_large_machine_gets_no_more_threads_than_its_quota(quota, threads, monkeypatch):
+    problem, file, real_open, exists = hybridopf.load("ieee30"), "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
+    monkeypatch.setattr(os.path, "exists", lambda path: path == file or exists(path))
+    monkeypatch.setattr(
+        builtins, "open", lambda path, *a, **k: io.StringIO(quota) if path == file else real_open(path, *a, **k)
+    )
+    assert default_threads(problem) == threads

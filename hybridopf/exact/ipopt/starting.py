@@ -1,6 +1,5 @@
 """Getting ready for IPOPT quickly: its processes start while this one is still importing Pyomo."""
 
-import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -26,8 +25,9 @@ _waiting = _Waiting()
 
 def default_threads(problem: Problem) -> int:
     """Each IPOPT process holds its own compiled model, so large cases get fewer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 2 if len(problem.network.buses) > 1000 else 8)
+    from loky import cpu_count  # it heeds a container's quota, which waiting helpers would use up
+
+    return min(cpu_count(), 2 if len(problem.network.buses) > 1000 else 8)
 
 
 def take_worker() -> Process:

@@ -2,7 +2,7 @@
 
 from hybridopf.exact.methods.rounding import round_steps, towards
 from hybridopf.exact.methods.sweep import bounded_goal
-from hybridopf.exact.model.goal import nearest
+from hybridopf.exact.model.goal import nearest_to_each
 from hybridopf.search.algorithms.base import Algorithm
 
 _LEVELS_IN_A_RESTART = 16
@@ -18,7 +18,7 @@ class Epsilon(Algorithm):
         assert ipopt and payoff
         with self.search.monitor.stage("seeds"):
             levels = payoff.ideal + self.rng.random((_LEVELS_IN_A_RESTART, len(payoff.ideal))) * payoff.span
-            guides = [nearest(payoff.solved, level, payoff.span) for level in levels]
+            guides = nearest_to_each(payoff.solved, list(levels), payoff.span)
             goals = [
                 bounded_goal(level, payoff, guide, elastic=True) for level, guide in zip(levels, guides, strict=True)
             ]
