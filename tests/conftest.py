@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from types import SimpleNamespace
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import hybridopf
 from hybridopf.cli import main
+from hybridopf.studies import gathering
+from hybridopf.studies.trial import run_trial
 from tests import economies
 
 settings.register_profile(
@@ -15,6 +18,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each test process has one core
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many processes would compile the package again
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the many objects of the imported libraries."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -37,6 +46,19 @@ def as_shipped():
     """For a test of IPOPT's processes, or of the figures' files."""
     with economies.using(economies.REAL):
         yield
+
+
+@pytest.fixture
+def trials_here(monkeypatch):
+    """Run a study's trials in this process, not in workers that take seconds to start. List their settings."""
+    settings = []
+
+    def run_here(jobs, workers):
+        settings.extend(own for _, own in jobs.values())
+        return [(key, run_trial(*job)) for key, job in jobs.items()]
+
+    monkeypatch.setattr(gathering, "run_locally", run_here)
+    return settings
 
 
 @pytest.fixture

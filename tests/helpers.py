@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from pypower.api import ext2int, makeYbus, ppoption, runpf
 from pypower.dSbus_dV import dSbus_dV
 
@@ -145,6 +146,11 @@ def start_process(*arguments, code=None, **options):
     line = [sys.executable, *(["-c", code] if code else ["-m", "hybridopf"]), *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(ROOT)} | options.pop("env", {})
     return subprocess.Popen(line, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def slow(*values):
+    """One case of a test, which only `pytest -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def flags(settings):

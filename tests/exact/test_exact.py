@@ -146,6 +146,7 @@ def test_the_reference_is_no_worse_than_brute_force(tmp_path):
         assert loose - 0.1 <= cost <= tight + 1e-4  # the grid is 0.005 MW fine
 
 
+@pytest.mark.slow
 def test_an_executable_gives_the_embedded_answer():
     problem = hybridopf.load("ieee30", "cost,vdev")
     assert least(problem, solver=POUNCE) == pytest.approx(least(problem), rel=1e-5)

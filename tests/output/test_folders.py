@@ -13,7 +13,7 @@ from hybridopf import InputError, Objective
 from hybridopf.output.folder import locked
 from hybridopf.search import checkpoint
 from hybridopf.storage import files
-from tests.helpers import QUICK, ROOT, flags, objectives_of, plain_case, pypower, start_process, tiny, write_model
+from tests.helpers import QUICK, ROOT, flags, objectives_of, plain_case, pypower, slow, start_process, tiny, write_model
 
 LONG = QUICK | {"generations": 120}
 # Ends the run from inside at a chosen stage, with a checkpoint after every step.
@@ -35,7 +35,8 @@ def unbroken(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("stage", "done"), [("anchors", 0), ("seeds", 5), ("evolution", 60), ("refinement", 3), ("validation", 4)]
+    ("stage", "done"),
+    [slow("anchors", 0), slow("seeds", 5), ("evolution", 60), slow("refinement", 3), slow("validation", 4)],
 )
 def test_a_killed_run_resumes_to_the_same_front(tmp_path, unbroken, stage, done):
     process = start_process(tmp_path, stage, done, code=KILLED % LONG)

@@ -19,7 +19,7 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(HERE / "format1", tmp_path / "stored"))
 
 
-def test_a_program_written_against_it_finds_every_name_argument_flag_and_key(tmp_path):
+def test_a_program_written_against_it_finds_every_name_argument_flag_and_key(tmp_path, trials_here):
     found = surface(tmp_path)
     released = json.loads((HERE / "surface.json").read_text("utf-8"))
     assert {part: lost for part, items in released.items() if (lost := set(items) - found[part])} == {}
@@ -36,7 +36,7 @@ def test_its_unfinished_run_goes_on_where_it_stopped(stored, algorithm):
     assert (result.front[["cost", "loss"]].min() <= archive.min(axis=0) + 1e-6).all()
 
 
-def test_its_study_is_reused(stored):
+def test_its_study_is_reused(stored, trials_here):
     before = pd.read_csv("study/runs.csv", float_precision="round_trip").query("method == 'spdea'")
     settings = {"seed_points": 3, "population": 10}
     study = hybridopf.compare(

@@ -18,6 +18,7 @@ from tests.helpers import (
     objectives_of,
     plain_case,
     pypower,
+    slow,
     tiny,
     with_controls,
     worst_excess,
@@ -27,8 +28,11 @@ from tests.helpers import (
 UNCHECKED = QUICK | {"validation": False}
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
-@pytest.mark.parametrize(("system", "bank_step"), [("ieee30", 0.5), ("ieee118", 1.0)])
+@pytest.mark.parametrize(
+    ("system", "bank_step", "scenario"),
+    [("ieee30", 0.5, scenario) for scenario in SCENARIOS]
+    + [("ieee118", 1.0, 1), *(slow("ieee118", 1.0, scenario) for scenario in SCENARIOS if scenario != 1)],
+)
 def test_front_points_replay_in_pypower_from_the_file_alone(system, bank_step, scenario, tmp_path):
     problem = hybridopf.load(system, SCENARIOS[scenario])
     finishing = {"finishing": True, "refine_points": 1} if (system, scenario) in (("ieee30", 4), ("ieee118", 1)) else {}
@@ -64,7 +68,7 @@ def test_the_front_depends_on_the_seed_and_not_on_threads_or_validation():
     assert first.equals(same) and not first.equals(other)
 
 
-@pytest.mark.parametrize("algorithm", ["spdea", "mode", "nsga2", "nsga3", "moead", "gde3"])
+@pytest.mark.parametrize("algorithm", ["spdea", "mode", "nsga2", slow("nsga3"), slow("moead"), slow("gde3")])
 def test_an_unseeded_baseline_gets_there_in_half_the_papers_budget(algorithm):
     result = hybridopf.solve(hybridopf.load("ieee30"), algorithm=algorithm, validation=False, evaluations=25_000)
     assert result.front["cost"].min() < 805 and result.front["loss"].min() < 3.5
@@ -111,6 +115,7 @@ def test_zones_leave_a_real_gap_that_is_no_hole():
     assert found["hypervolume_share"] >= 0.995 and found["additive_epsilon"] < 0.01
 
 
+@pytest.mark.slow
 def test_coarse_steps_reach_the_enumerated_front():
     problem = hybridopf.load(MODELS / "ieee30-coarse.toml")
     front = hybridopf.solve(problem, finishing=False, validation=False).front[problem.objective_names].to_numpy()

@@ -11,7 +11,7 @@ from scipy import stats
 import hybridopf
 from hybridopf import Constraint, InputError, Objective
 from hybridopf.api import resolve_settings
-from hybridopf.studies import gathering, writing
+from hybridopf.studies import writing
 from hybridopf.studies.plan import make_plan
 from hybridopf.studies.statistics import compare_samples, friedman_ranks, pairwise_tests
 from hybridopf.studies.trial import run_trial
@@ -21,21 +21,15 @@ OLD = {"seeds": 2, "evaluations": 100, "reference_points": 5, "settings": {"seed
 
 
 @pytest.fixture(autouse=True)
-def made(monkeypatch):
-    """Run trials in this process, list their settings, and store a figure as its axes' labels."""
-    settings = []
-
-    def run_here(jobs, workers):
-        settings.extend(own for _, own in jobs.values())
-        return [(key, run_trial(*job)) for key, job in jobs.items()]
+def made(trials_here, monkeypatch):
+    """List the trials' settings, and store a figure as its axes' labels."""
 
     def save_labels(figure, stem):
         stem.with_suffix(".png").write_text(" ".join(a.get_xlabel() + a.get_ylabel() for a in figure.axes), "utf-8")
         return b""
 
-    monkeypatch.setattr(gathering, "run_locally", run_here)
     monkeypatch.setattr(writing, "save_figure", save_labels)
-    return settings
+    return trials_here
 
 
 @pytest.fixture
@@ -188,6 +182,7 @@ hybridopf.compare(problem, algorithms=[busy], seeds=1, out=sys.argv[1])
 """
 
 
+@pytest.mark.slow
 def test_a_killed_study_takes_its_workers_and_their_solvers_with_it(tmp_path):
     psutil = pytest.importorskip("psutil")
     process = start_process(tmp_path, code=BUSY)

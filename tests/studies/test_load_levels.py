@@ -14,7 +14,7 @@ def test_the_flag_scales_p_and_q_in_place_of_the_models_factor(cli, tmp_path):
     assert hybridopf.load(model, load_scale=1).sha256() == hybridopf.load(tmp_path / "tiny.m").sha256()
 
 
-def test_a_study_gives_the_expectation_over_its_levels(cli, tmp_path, monkeypatch):
+def test_a_study_gives_the_expectation_over_its_levels(cli, tmp_path, monkeypatch, trials_here):
     monkeypatch.setattr("hybridopf.studies.writing.scenario_figures", lambda _: [])
     model, levels = write_model(tmp_path, ""), {0.8: 0.25, 1.2: 0.75}
     flags = "--objectives", "cost", "--algorithms", "epsilon", "--seeds", 1, "--workers", 1, "--out", "study", "--json"

@@ -69,7 +69,7 @@ def test_the_axes_multiply_out_without_pointless_methods():
     assert (chosen.seed_points, chosen.seed_share, chosen.anchor_normalisation) == (5, 0.2, False)
 
 
-def test_a_study_file_writes_everything_and_repeats_nothing(cli, tmp_path):
+def test_a_study_file_writes_everything_and_repeats_nothing(cli, tmp_path, trials_here):
     write_model(tmp_path, "")
     text = 'models = ["model.toml"]\nobjectives = [["cost", "loss"], ["cost", "loss", "vdev"]]\n'
     text += "seeds = 2\nevaluations = 600\n"
@@ -127,7 +127,8 @@ def test_own_optimisers_join_and_no_failure_ends_a_study():
     assert study.runs["status"].str.startswith("failed").sum() == 2
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results():
+@pytest.mark.slow
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(trials_here):
     problem, options = hybridopf.load("ieee30"), SMALL | {"algorithms": ["spdea", "mode+anchors"], "seeds": 4}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50)
     with cluster, Client(cluster, set_as_default=False) as client:

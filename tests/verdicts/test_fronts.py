@@ -80,6 +80,7 @@ def test_an_optimal_front_of_20_points_is_told_that_it_has_too_few(result):
     assert not verdict["passed"] and "fails only for having 20 points" in " ".join(verdict["notes"])
 
 
+@pytest.mark.slow
 def test_a_front_that_fails_for_its_steps_is_told_so_and_a_poor_one_is_not(tmp_path):
     text = 'case = "ieee30.m"\n[[taps]]\nbranches = [[6, 9]]\npositions = [0.85, 1.15]\n'
     (tmp_path / "coarse.toml").write_text(text)

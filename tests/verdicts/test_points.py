@@ -5,7 +5,7 @@ import pytest
 import hybridopf
 from hybridopf.verdicts import impossible
 from hybridopf.verdicts.digits import half_widths
-from tests.helpers import ROOT, objectives_of, plain_case, pypower, with_controls, worst_excess
+from tests.helpers import ROOT, objectives_of, plain_case, pypower, slow, with_controls, worst_excess
 
 SAMPLES = ROOT / "tests" / "tables" / "samples"
 PASSING = {"holds", "holds within digits"}
@@ -53,7 +53,7 @@ def reach(problem, row, half, quantity):
     return np.abs(values[1:] - values[0]).sum() / 1e-4 * half
 
 
-@pytest.mark.parametrize("decimals", [3, 4, 6])
+@pytest.mark.parametrize("decimals", [slow(3), 4, slow(6)])
 def test_a_rounded_front_holds_and_ten_times_the_rounding_does_not(optimal, decimals, monkeypatch):
     monkeypatch.setattr(impossible, "TIME_LIMIT", 0.0)  # whether a point also is impossible does not matter here
     problem, front = optimal
@@ -144,15 +144,17 @@ def test_claimed_slack_p_and_generator_q_are_checked(tmp_path):
         ("footnote-heading.tsv", ["undecided"] * 5, "missing controls: vg_11."),
         ("footnote-cell.tsv", None, ""),
         ("limit-columns.tsv", None, "5 points"),
-        ("math-headings.csv", ["undecided"], "missing controls: tap_6_9"),
+        slow("math-headings.csv", ["undecided"], "missing controls: tap_6_9"),
         ("table.tex", None, ""),
         ("table.md", None, ""),
         ("pdf-caption.txt", None, ""),
     ],
 )
-def test_each_sample_gets_its_verdict(cli, name, expected, said):
+def test_each_sample_gets_its_verdict(cli, name, expected, said, monkeypatch):
+    reports, replay = [], hybridopf.replay
+    monkeypatch.setattr(hybridopf, "replay", lambda *a, **k: reports.append(replay(*a, **k)) or reports[-1])
     ended = cli("evaluate", "ieee30", SAMPLES / name)
-    found = [verdict.replace("impossible", "fails") for verdict in verdicts(hybridopf.load("ieee30"), SAMPLES / name)]
+    found = [point["verdict"].replace("impossible", "fails") for point in reports[0]["points"]]
     assert found == expected if expected else set(found) <= PASSING
     assert ended.status == int(not set(found) <= PASSING) and said in ended.out
 
