@@ -58,7 +58,8 @@ def warm_evolution(problem: Problem, threads: int) -> Callable[[], None]:
         x = controls.snap(np.tile(controls.lower, (4, 1)))
         outputs.fill_outputs(scoring.outputs, no_rows, no_rows, no_rows)
         score(scoring, nothing_solved, False, False, 0.0)
-        outputs.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
+        if not len(scoring.objectives):
+            outputs.sum_polynomials(x, x, x[0].copy(), np.zeros(len(x)))
         clip_columns(x, 0, 0, controls.lower, controls.upper, np.zeros(len(x)))
         archive.add(Candidates(x, rng.random((len(x), 2)), np.zeros(len(x)), x))
         operators.best_and_random(archive, 1, rng)
