@@ -14,7 +14,7 @@ from hybridopf.exact.methods.anchors import Payoff, anchored
 from hybridopf.exact.methods.diagnosis import explain_failure
 from hybridopf.exact.methods.solver import LARGE, Ipopt
 from hybridopf.exact.methods.sweep import Sweep, bounded_goal, from_inside, sweep
-from hybridopf.exact.model.goal import Goal, Point, Solution, nearest
+from hybridopf.exact.model.goal import Goal, Point, Solution, nearest_to_each
 from hybridopf.exact.model.pieces import describe_relaxation, is_enumerated, pieces_at
 from hybridopf.numerics.arrays import Bools, Floats
 from hybridopf.problem import Problem
@@ -80,10 +80,10 @@ def open_reference(
 def gap_goals(reference: Reference, front: Floats, elastic: Bools) -> list[Goal]:
     """For each row, ask for the least first objective with the others bounded at the row's."""
     payoff = reference.sweep.payoff
-    known = reference.points + payoff.solved
+    guides = nearest_to_each(reference.points + payoff.solved, list(front), payoff.span)
     return [
-        bounded_goal(row + _ROOM * payoff.span, payoff, nearest(known, row, payoff.span), bool(soft))
-        for row, soft in zip(front, elastic, strict=True)
+        bounded_goal(row + _ROOM * payoff.span, payoff, guide, bool(soft))
+        for row, guide, soft in zip(front, guides, elastic, strict=True)
     ]
 
 
