@@ -45,7 +45,10 @@ class Limit:
 def further_excess(
     problem: Definition, state: State, x: Floats, values: Mapping[str, Floats], tolerance: float, check_controls: bool
 ) -> Floats:
-    """Sum the excess of placed controls, capability curves, a slack's zones, bounds and users' constraints."""
+    """Sum the excess of placed controls, capability curves, a slack's zones, bounds and users' constraints.
+
+    It is not called for a problem that has none of these, so `Definition.scoring` must know of a new kind too.
+    """
     total = np.zeros(len(x))
     if check_controls and problem.controls.placements:  # without them, the scoring kernel checks the controls
         distances = np.abs(problem.controls.snap(x) - x) * problem.checked_scale
